@@ -1,0 +1,59 @@
+//! A receiver as an iterator.
+
+use super::Receiver;
+use std::fmt;
+use std::iter::FusedIterator;
+
+/// Blocks for each message, until the channel is closed and empty. From [`Receiver::iter`].
+///
+/// # Examples
+///
+/// ```
+/// let (sender, receiver) = handover::channel::bounded(1);
+/// std::thread::spawn(move || (1..=3).try_for_each(|number| sender.send_blocking(number)));
+/// assert_eq!(receiver.iter().sum::<i32>(), 6);
+/// ```
+pub struct Iter<'a, T>(pub(super) &'a Receiver<T>);
+
+impl<T> Iterator for Iter<'_, T> {
+    type Item = T;
+
+    #[inline]
+    fn next(&mut self) -> Option<T> {
+        self.0.recv_blocking().ok()
+    }
+}
+
+impl<T> FusedIterator for Iter<'_, T> {}
+
+/// Yields messages until there is none to be had without waiting. From [`Receiver::try_iter`].
+///
+/// # Examples
+///
+/// ```
+/// let (sender, receiver) = handover::channel::unbounded();
+/// sender.try_send(7).unwrap();
+/// assert!(receiver.try_iter().eq([7]));
+/// ```
+pub struct TryIter<'a, T>(pub(super) &'a Receiver<T>);
+
+impl<T> Iterator for TryIter<'_, T> {
+    type Item = T;
+
+    #[inline]
+    fn next(&mut self) -> Option<T> {
+        self.0.try_recv().ok()
+    }
+}
+
+impl<T> fmt::Debug for Iter<'_, T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("Iter").field(self.0).finish()
+    }
+}
+
+impl<T> fmt::Debug for TryIter<'_, T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("TryIter").field(self.0).finish()
+    }
+}

@@ -1,0 +1,119 @@
+//! Channels for any number of senders and receivers, on tasks and threads at once.
+//!
+//! | Constructor | Holds |
+//! |---|---|
+//! | [`bounded(n)`](bounded) | exactly `n` messages |
+//! | [`unbounded()`](unbounded) | any number |
+//! | [`rendezvous()`](rendezvous) | none: each send meets a receive |
+//! | [`oneshot::channel()`] | one message, once |
+//!
+//! The module has all of async-channel 2.5's API under the same names, and adds permits, batches,
+//! timeouts, iterators, a `Sink`, and the [`Producer`] and [`Consumer`] traits.
+//!
+//! Every message whose send succeeded is received exactly once, in its sender's order, as long as a
+//! receiver remains. Dropping a receive, in a `select!` or anywhere else, takes nothing.
+//!
+//! # Examples
+//!
+//! ```
+//! # #[tokio::main] async fn main() {
+//! let (sender, receiver) = handover::channel::bounded(64);
+//! tokio::spawn(async move {
+//!     for number in 1..=100 {
+//!         sender.send(number).await.unwrap();
+//!     }
+//! });
+//!
+//! let mut sum = 0;
+//! while let Ok(number) = receiver.recv().await {
+//!     sum += number;
+//! }
+//! assert_eq!(sum, 5050);
+//! # }
+//! ```
+
+mod buffer;
+mod buffered;
+mod iter;
+pub mod oneshot;
+mod permit;
+mod receiver;
+mod recv;
+mod send;
+mod sender;
+mod shared;
+mod sink;
+mod transport;
+mod weak;
+
+pub use crate::error::{
+    RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
+};
+pub use iter::{Iter, TryIter};
+pub use permit::{OwnedPermit, Permit};
+pub use receiver::Receiver;
+pub use recv::Recv;
+pub use send::{Closed, Send};
+pub use sender::Sender;
+pub use sink::SenderSink;
+pub use transport::{
+    Acknowledge, ConsumeError, Consumer, Delivery, ProduceError, Producer, Receipt, TransportError,
+};
+pub use weak::{WeakReceiver, WeakSender};
+
+use crate::sync::Arc;
+use shared::Shared;
+
+/// Makes a channel that holds exactly `capacity` messages. A capacity of 0 is a [`rendezvous`].
+///
+/// Up to 1,024 messages (and 64 MiB), the room is allocated now and the channel never allocates
+/// again. A large bound allocates as it fills, so any `usize` will do.
+///
+/// # Examples
+///
+/// ```
+/// let (sender, receiver) = handover::channel::bounded(1);
+/// assert!(sender.try_send(1).is_ok());
+/// assert!(sender.try_send(2).unwrap_err().is_full());
+/// assert_eq!(receiver.try_recv(), Ok(1));
+/// ```
+pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
+    pair(Some(capacity))
+}
+
+/// Makes a channel whose sends never wait. Its memory grows and shrinks with its backlog.
+///
+/// # Examples
+///
+/// ```
+/// let (sender, receiver) = handover::channel::unbounded();
+/// (0..1000).for_each(|number| sender.try_send(number).unwrap());
+/// assert_eq!(receiver.len(), 1000);
+/// ```
+pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
+    pair(None)
+}
+
+/// Makes a channel with no room: a send finishes only when it meets a receive.
+///
+/// Waiters are served first come, first served. If a receive is dropped after a send has met it,
+/// the message goes to the next receive, ahead of any other.
+///
+/// # Examples
+///
+/// ```
+/// # futures::executor::block_on(async {
+/// let (sender, receiver) = handover::channel::rendezvous();
+/// assert!(sender.try_send(1).is_err());
+/// assert_eq!(futures::join!(sender.send(2), receiver.recv()), (Ok(()), Ok(2)));
+/// # });
+/// ```
+pub fn rendezvous<T>() -> (Sender<T>, Receiver<T>) {
+    bounded(0)
+}
+
+#[inline]
+fn pair<T>(capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
+    let shared = Arc::new(Shared::new(capacity));
+    (Sender { shared: Arc::clone(&shared) }, Receiver::new(shared))
+}

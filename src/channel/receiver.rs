@@ -1,0 +1,286 @@
+//! The receiving handle.
+
+use super::recv::{Recv, RecvMany};
+use super::shared::{Progress, Shared};
+use super::{Iter, RecvError, RecvTimeoutError, TryIter, TryRecvError, WeakReceiver};
+use crate::sync::Arc;
+use crate::wait::{Caller, Deadline, Kind, Waiter, block_on};
+use futures_core::{FusedStream, Stream};
+use std::fmt;
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+/// The receiving side of a channel, for tasks and threads alike.
+///
+/// Clone it for more receivers; each message goes to one of them. When the last one is dropped, the
+/// channel closes and its backlog is dropped.
+///
+/// It is also a [`Stream`] that needs no pinning. A stream can be left unpolled without being
+/// dropped, so a message wakes every waiting stream up to the first waiting [`recv`](Self::recv).
+/// For a crowd of receivers, `recv` is cheaper.
+///
+/// # Examples
+///
+/// ```
+/// # futures::executor::block_on(async {
+/// use futures::StreamExt;
+///
+/// let (sender, mut receiver) = handover::channel::unbounded();
+/// sender.send(7).await.unwrap();
+/// drop(sender);
+/// assert_eq!(receiver.next().await, Some(7));
+/// assert_eq!(receiver.next().await, None);
+/// # });
+/// ```
+pub struct Receiver<T> {
+    pub(super) shared: Arc<Shared<T>>,
+    /// The wait of `poll_next`.
+    stream: Progress<T>,
+}
+
+impl<T> Unpin for Receiver<T> {}
+
+impl<T> Receiver<T> {
+    /// Wraps a handle that has already been counted.
+    pub(super) fn new(shared: Arc<Shared<T>>) -> Self {
+        Self { shared, stream: Progress::new() }
+    }
+
+    /// Receives a message if there is one now.
+    ///
+    /// It says `Empty` only if every finished send has been received, so it waits out a sender that
+    /// is halfway through writing the next message.
+    #[inline]
+    pub fn try_recv(&self) -> Result<T, TryRecvError> {
+        let mut message = None;
+        TryRecvError::check(self.shared.try_recv(&mut message), &mut message)
+    }
+
+    /// Receives a message, waiting for one. Fails once the channel is closed and empty.
+    ///
+    /// # Cancel safety
+    ///
+    /// A dropped receive has taken nothing, and a wake-up that it was owed goes to the next one.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # futures::executor::block_on(async {
+    /// let (sender, receiver) = handover::channel::bounded(1);
+    /// sender.send(7).await.unwrap();
+    /// drop(sender);
+    /// assert_eq!(receiver.recv().await, Ok(7));
+    /// assert!(receiver.recv().await.is_err());
+    /// # });
+    /// ```
+    #[inline]
+    pub fn recv(&self) -> Recv<'_, T> {
+        Recv::new(&self.shared)
+    }
+
+    /// Like [`recv`](Self::recv), but gives up after `timeout`. Needs tokio's timer.
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`recv`](Self::recv).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// use handover::channel::{RecvTimeoutError, unbounded};
+    ///
+    /// let (_sender, receiver) = unbounded::<u8>();
+    /// let outcome = receiver.recv_timeout(std::time::Duration::from_millis(1)).await;
+    /// assert_eq!(outcome, Err(RecvTimeoutError::Timeout));
+    /// # }
+    /// ```
+    #[cfg(feature = "tokio")]
+    pub async fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
+        let (mut recv, mut message) = (self.recv(), None);
+        crate::wait::within(timeout, |caller| recv.advance(&mut message, caller)).await;
+        recv.conclude(&mut message)
+    }
+
+    /// Receives a message, blocking the thread until there is one. In a task, use
+    /// [`recv`](Self::recv).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let (sender, receiver) = handover::channel::unbounded();
+    /// std::thread::spawn(move || sender.send_blocking(7));
+    /// assert_eq!(receiver.recv_blocking(), Ok(7));
+    /// ```
+    #[inline]
+    pub fn recv_blocking(&self) -> Result<T, RecvError> {
+        let mut message = None;
+        if !self.shared.recv_at_once(&Waiter::default(), &mut message, Kind::Thread) {
+            self.recv_blocking_slowly(&mut message);
+        }
+        message.ok_or(RecvError)
+    }
+
+    #[inline(never)]
+    fn recv_blocking_slowly(&self, message: &mut Option<T>) {
+        let mut recv = self.recv();
+        block_on(Deadline::Never, |caller| recv.wait(message, caller));
+    }
+
+    /// Like [`recv_blocking`](Self::recv_blocking), but gives up after `timeout`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let (_sender, receiver) = handover::channel::unbounded::<u8>();
+    /// let outcome = receiver.recv_blocking_timeout(std::time::Duration::from_millis(1));
+    /// assert!(outcome.unwrap_err().is_timeout());
+    /// ```
+    pub fn recv_blocking_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
+        let (mut recv, mut message) = (self.recv(), None);
+        if !self.shared.recv_at_once(&Waiter::default(), &mut message, Kind::Thread) {
+            block_on(Deadline::after(timeout), |caller| recv.wait(&mut message, caller));
+        }
+        recv.conclude(&mut message)
+    }
+
+    /// Appends up to `limit` messages to `buffer`, and returns how many. It waits for the first
+    /// only, and claims a run of slots at a time, which is several times faster than single
+    /// receives. A limit of 0 gives `Ok(0)` at once.
+    ///
+    /// # Cancel safety
+    ///
+    /// A dropped receive has taken nothing.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # futures::executor::block_on(async {
+    /// let (sender, receiver) = handover::channel::unbounded();
+    /// (1..=3).for_each(|number| sender.try_send(number).unwrap());
+    /// let mut buffer = Vec::new();
+    /// assert_eq!(receiver.recv_many(&mut buffer, 2).await, Ok(2));
+    /// assert_eq!(buffer, [1, 2]);
+    /// # });
+    /// ```
+    pub async fn recv_many(&self, buffer: &mut Vec<T>, limit: usize) -> Result<usize, RecvError> {
+        let mut recv = RecvMany::new(self.recv(), buffer, limit);
+        poll_fn(|context| recv.advance(Caller::future(context))).await
+    }
+
+    /// An iterator that blocks for each message, and ends once the channel is closed and empty.
+    pub fn iter(&self) -> Iter<'_, T> {
+        Iter(self)
+    }
+
+    /// An iterator over the messages that are there now.
+    pub fn try_iter(&self) -> TryIter<'_, T> {
+        TryIter(self)
+    }
+
+    /// Closes the channel. Sends fail from now on, and receives once the backlog is drained.
+    /// Returns whether this call was the one that closed it.
+    pub fn close(&self) -> bool {
+        self.shared.close()
+    }
+
+    /// Whether the channel is closed. It may still hold messages.
+    pub fn is_closed(&self) -> bool {
+        self.shared.is_closed()
+    }
+
+    /// The number of messages sent and not yet received.
+    pub fn len(&self) -> usize {
+        self.shared.len()
+    }
+
+    /// Whether every message sent has been received.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Whether messages and permits take up all the room. A rendezvous is always full.
+    pub fn is_full(&self) -> bool {
+        self.shared.is_full()
+    }
+
+    /// The channel's bound, or `None` if it has none.
+    pub fn capacity(&self) -> Option<usize> {
+        self.shared.capacity()
+    }
+
+    /// The number of [`Sender`](super::Sender)s, not counting weak ones.
+    pub fn sender_count(&self) -> usize {
+        self.shared.senders.count()
+    }
+
+    /// The number of [`Receiver`]s, not counting weak ones.
+    pub fn receiver_count(&self) -> usize {
+        self.shared.receivers.count()
+    }
+
+    /// Whether `other` belongs to the same channel.
+    pub fn same_channel(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.shared, &other.shared)
+    }
+
+    /// A handle that does not keep the channel open.
+    pub fn downgrade(&self) -> WeakReceiver<T> {
+        WeakReceiver { shared: Arc::clone(&self.shared) }
+    }
+}
+
+impl<T> Stream for Receiver<T> {
+    type Item = T;
+
+    #[inline]
+    fn poll_next(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<T>> {
+        let Self { shared, stream } = self.get_mut();
+        let mut message = None;
+        if !shared.recv_at_once(&stream.waiter, &mut message, Kind::Stream) {
+            let _ = ready!(shared.poll_recv(stream, &mut message, Caller::stream(context)));
+        }
+        Poll::Ready(message)
+    }
+}
+
+impl<T> FusedStream for Receiver<T> {
+    fn is_terminated(&self) -> bool {
+        self.is_closed() && self.is_empty()
+    }
+}
+
+impl<T> Clone for Receiver<T> {
+    fn clone(&self) -> Self {
+        self.shared.receivers.add();
+        Self::new(Arc::clone(&self.shared))
+    }
+}
+
+impl<T> Drop for Receiver<T> {
+    fn drop(&mut self) {
+        /// Gives up the handle afterwards, even if the wake-up that is passed on panics.
+        struct Leave<'a, T>(&'a Shared<T>);
+
+        impl<T> Drop for Leave<'_, T> {
+            fn drop(&mut self) {
+                if self.0.receivers.remove() {
+                    self.0.abandon();
+                }
+            }
+        }
+
+        let _leave = Leave(&self.shared);
+        if self.stream.is_parked() {
+            self.shared.cancel_recv(&mut self.stream, &mut None);
+        }
+    }
+}
+
+impl<T> fmt::Debug for Receiver<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.shared.describe("Receiver", formatter)
+    }
+}

@@ -1,0 +1,167 @@
+//! Sends in progress. Each is withdrawn when it is dropped.
+
+use super::shared::{Flavour, Progress, Shared};
+use super::{SendError, SendTimeoutError};
+use crate::wait::{self, Caller, Kind, Waiter};
+use std::collections::VecDeque;
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+/// The future of [`Sender::send`](super::Sender::send).
+#[must_use = "a send does nothing until it is awaited"]
+pub struct Send<'a, T> {
+    shared: &'a Shared<T>,
+    progress: Progress<T>,
+    /// Empty once sent, and while parked on a rendezvous.
+    pub(super) message: Option<T>,
+}
+
+impl<T> Unpin for Send<'_, T> {}
+
+impl<'a, T> Send<'a, T> {
+    #[inline]
+    pub(super) fn new(shared: &'a Shared<T>, message: T) -> Self {
+        Self { shared, progress: Progress::new(), message: Some(message) }
+    }
+
+    /// Carries on with a message that the fast path could not send.
+    #[inline]
+    pub(super) fn resume(shared: &'a Shared<T>, message: &mut Option<T>) -> Self {
+        Self { shared, progress: Progress::new(), message: message.take() }
+    }
+
+    #[inline]
+    pub(super) fn at_once(&mut self, kind: Kind) -> bool {
+        self.shared.send_at_once(&self.progress.waiter, &mut self.message, kind)
+    }
+
+    #[inline]
+    pub(super) fn wait(&mut self, caller: Caller<'_>) -> Poll<()> {
+        self.shared.poll_send(&mut self.progress, &mut self.message, caller).map(drop)
+    }
+
+    /// Ready once the message has gone or the channel is closed.
+    #[inline]
+    pub(super) fn advance(&mut self, caller: Caller<'_>) -> Poll<()> {
+        if self.at_once(caller.kind) { Poll::Ready(()) } else { self.wait(caller) }
+    }
+
+    /// Stops waiting, and makes one last try if the message has not gone.
+    pub(super) fn conclude(&mut self) -> Result<(), SendTimeoutError<T>> {
+        self.withdraw();
+        let last =
+            if self.message.is_some() { self.shared.try_send(&mut self.message) } else { Ok(()) };
+        SendTimeoutError::check(last, &mut self.message)
+    }
+
+    #[inline]
+    fn withdraw(&mut self) {
+        if self.progress.is_parked() {
+            self.shared.cancel_send(&mut self.progress, &mut self.message);
+        }
+    }
+}
+
+impl<T> Future for Send<'_, T> {
+    type Output = Result<(), SendError<T>>;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        let this = self.get_mut();
+        if this.at_once(Kind::Future) {
+            return Poll::Ready(Ok(()));
+        }
+        ready!(this.wait(Caller::future(context)));
+        Poll::Ready(SendError::check(&mut this.message))
+    }
+}
+
+impl<T> Drop for Send<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        self.withdraw();
+    }
+}
+
+impl<T> fmt::Debug for Send<'_, T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.shared.describe("Send", formatter)
+    }
+}
+
+/// A send of all the messages in a deque.
+pub(super) struct SendMany<'a, T> {
+    /// On a rendezvous, the send of the front message. Otherwise only its waiter is used.
+    front: Send<'a, T>,
+    messages: &'a mut VecDeque<T>,
+}
+
+impl<'a, T> SendMany<'a, T> {
+    #[inline]
+    pub(super) fn new(shared: &'a Shared<T>, messages: &'a mut VecDeque<T>) -> Self {
+        Self { front: Send::resume(shared, &mut None), messages }
+    }
+
+    #[inline]
+    pub(super) fn advance(&mut self, caller: Caller<'_>) -> Poll<Result<(), wait::Closed>> {
+        let Send { shared, progress, message } = &mut self.front;
+        while !self.messages.is_empty() || message.is_some() || progress.is_parked() {
+            ready!(match &shared.flavour {
+                Flavour::Buffered(channel) =>
+                    channel.poll_push(&mut progress.waiter, self.messages, caller),
+                Flavour::Rendezvous(exchange) => {
+                    if message.is_none() && !progress.is_parked() {
+                        *message = self.messages.pop_front();
+                    }
+                    exchange.poll_put(&mut progress.seat, message, caller)
+                }
+            })?;
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl<T> Drop for SendMany<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        self.front.withdraw();
+        if let Some(message) = self.front.message.take() {
+            self.messages.push_front(message);
+        }
+    }
+}
+
+/// The future of [`Sender::closed`](super::Sender::closed).
+#[must_use = "this does nothing until it is awaited"]
+pub struct Closed<'a, T> {
+    shared: &'a Shared<T>,
+    waiter: Waiter,
+}
+
+impl<'a, T> Closed<'a, T> {
+    pub(super) fn new(shared: &'a Shared<T>) -> Self {
+        Self { shared, waiter: Waiter::default() }
+    }
+}
+
+impl<T> Future for Closed<'_, T> {
+    type Output = ();
+
+    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<()> {
+        let Self { shared, waiter } = self.get_mut();
+        waiter.poll_until(&shared.closing, Caller::future(context), || shared.is_closed())
+    }
+}
+
+impl<T> Drop for Closed<'_, T> {
+    fn drop(&mut self) {
+        self.waiter.cancel(&self.shared.closing);
+    }
+}
+
+impl<T> fmt::Debug for Closed<'_, T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.shared.describe("Closed", formatter)
+    }
+}

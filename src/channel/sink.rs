@@ -1,0 +1,113 @@
+//! A sender as a `Sink`.
+
+use super::shared::Progress;
+use super::{SendError, Sender};
+use crate::queue::Pledge;
+use crate::wait::Caller;
+use futures_sink::Sink;
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+/// A [`Sender`] as a [`Sink`], from [`Sender::into_sink`].
+///
+/// `poll_ready` reserves room and `start_send` sends into it, so the sink never holds a message and
+/// dropping it loses none. On a closed channel it is `start_send` that fails, so that the error can
+/// carry the message. Flushing gives back unused room. Closing the sink drops its sender, and leaves
+/// the channel open if there are others.
+///
+/// # Examples
+///
+/// ```
+/// # futures::executor::block_on(async {
+/// use futures::{StreamExt, stream};
+///
+/// let (sender, receiver) = handover::channel::bounded(4);
+/// stream::iter([1, 2, 3]).map(Ok).forward(sender.into_sink()).await.unwrap();
+/// assert_eq!(receiver.collect::<Vec<_>>().await, [1, 2, 3]);
+/// # });
+/// ```
+pub struct SenderSink<T> {
+    /// `None` once the sink is closed.
+    sender: Option<Sender<T>>,
+    progress: Progress<T>,
+    /// The room that `poll_ready` found.
+    room: Option<Pledge<T>>,
+}
+
+impl<T> Unpin for SenderSink<T> {}
+
+impl<T> SenderSink<T> {
+    pub(super) fn new(sender: Sender<T>) -> Self {
+        Self { sender: Some(sender), progress: Progress::new(), room: None }
+    }
+
+    /// Stops waiting for room, and gives back any that is held.
+    fn let_go(&mut self) {
+        let Some(sender) = &self.sender else { return };
+        if self.progress.is_parked() {
+            sender.shared.cancel_reserve(&mut self.progress);
+        }
+        if let Some(room) = self.room.take() {
+            sender.shared.release(room);
+        }
+    }
+}
+
+impl<T> Sink<T> for SenderSink<T> {
+    type Error = SendError<T>;
+
+    fn poll_ready(
+        self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Result<(), Self::Error>> {
+        let this = self.get_mut();
+        if let (Some(sender), None) = (&this.sender, &this.room) {
+            this.room =
+                ready!(sender.shared.poll_reserve(&mut this.progress, Caller::stream(context)))
+                    .ok();
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    /// Without room from `poll_ready`, this sends if it can and otherwise returns the message.
+    fn start_send(self: Pin<&mut Self>, message: T) -> Result<(), Self::Error> {
+        let this = self.get_mut();
+        let mut message = Some(message);
+        if let Some(sender) = &this.sender {
+            match this.room.take() {
+                Some(room) => sender.shared.send_reserved(room, &mut message),
+                None => drop(sender.shared.try_send(&mut message)),
+            }
+        }
+        SendError::check(&mut message)
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
+        let this = self.get_mut();
+        // A wait for room stays: a combinator may flush while its `poll_ready` is pending.
+        if this.room.is_some() {
+            this.let_go();
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_close(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
+        let this = self.get_mut();
+        this.let_go();
+        this.sender = None;
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl<T> Drop for SenderSink<T> {
+    fn drop(&mut self) {
+        self.let_go();
+    }
+}
+
+impl<T> fmt::Debug for SenderSink<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("SenderSink").field(&self.sender).finish()
+    }
+}

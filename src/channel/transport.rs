@@ -1,0 +1,210 @@
+//! Traits for code that should not care where its messages travel.
+
+use super::{Receiver, Sender};
+use async_trait::async_trait;
+use std::error::Error;
+use std::fmt;
+use std::ops::{Deref, DerefMut};
+
+/// Why a transport could not do what it was asked. A local channel never fails this way.
+pub type TransportError = Box<dyn Error + Send + Sync>;
+
+/// Somewhere to send messages. Implement it with `#[async_trait]`.
+///
+/// # Examples
+///
+/// ```
+/// # futures::executor::block_on(async {
+/// use handover::channel::{Consumer, Producer, unbounded};
+///
+/// async fn double(input: &dyn Consumer<u32>, output: &dyn Producer<u32>) {
+///     while let Ok(delivery) = input.recv().await {
+///         output.send(*delivery * 2).await.unwrap();
+///         delivery.ack().await.unwrap();
+///     }
+/// }
+///
+/// let ((numbers, input), (output, doubled)) = (unbounded(), unbounded());
+/// numbers.send(21).await.unwrap();
+/// drop(numbers);
+/// double(&input, &output).await;
+/// assert_eq!(doubled.try_recv(), Ok(42));
+/// # });
+/// ```
+#[async_trait]
+pub trait Producer<T>: Send + Sync {
+    /// Sends `message`, waiting for room.
+    ///
+    /// # Cancel safety
+    ///
+    /// A dropped send may or may not have been delivered, depending on the transport.
+    async fn send(&self, message: T) -> Result<(), ProduceError<T>>;
+}
+
+/// Somewhere to receive messages from. See [`Producer`] for an example.
+#[async_trait]
+pub trait Consumer<T>: Send + Sync {
+    /// Waits for the next message. Acknowledge it once the work is done.
+    ///
+    /// # Cancel safety
+    ///
+    /// A dropped receive must lose no message.
+    async fn recv(&self) -> Result<Delivery<T>, ConsumeError>;
+}
+
+/// How a transport learns that a [`Delivery`] has been dealt with. If this is dropped instead, the
+/// transport should deliver the message again.
+#[async_trait]
+pub trait Acknowledge: Send + Sync {
+    /// Tells the transport that the work is done.
+    async fn ack(self: Box<Self>) -> Result<(), TransportError>;
+}
+
+/// A message from a [`Consumer`], which it dereferences to, and the duty to acknowledge it.
+///
+/// A durable transport delivers the message again if this is dropped unacknowledged. A local channel
+/// does not: its receive is final, and acknowledging costs nothing.
+#[derive(Debug)]
+#[must_use = "acknowledge a delivery once its work is done"]
+pub struct Delivery<T> {
+    message: T,
+    receipt: Receipt,
+}
+
+impl<T> Delivery<T> {
+    /// A delivery that is acknowledged through `receipt`.
+    pub fn new(message: T, receipt: Receipt) -> Self {
+        Self { message, receipt }
+    }
+
+    /// Reports that the work is done, and returns the message.
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`Receipt::ack`].
+    pub async fn ack(self) -> Result<T, TransportError> {
+        self.receipt.ack().await.map(|()| self.message)
+    }
+
+    /// Separates the message, for work that consumes it, from the receipt to acknowledge afterwards.
+    pub fn into_parts(self) -> (T, Receipt) {
+        (self.message, self.receipt)
+    }
+}
+
+impl<T> Deref for Delivery<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.message
+    }
+}
+
+impl<T> DerefMut for Delivery<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.message
+    }
+}
+
+/// The duty to acknowledge one [`Delivery`]. The default has nobody to tell.
+#[derive(Default)]
+#[must_use = "acknowledge a receipt once its work is done"]
+pub struct Receipt(Option<Box<dyn Acknowledge>>);
+
+impl Receipt {
+    /// A receipt that reports to a transport.
+    pub fn new(acknowledge: impl Acknowledge + 'static) -> Self {
+        Self(Some(Box::new(acknowledge)))
+    }
+
+    /// Reports that the work is done.
+    ///
+    /// # Cancel safety
+    ///
+    /// After an error or a drop, the transport may deliver the message again.
+    pub async fn ack(self) -> Result<(), TransportError> {
+        match self.0 {
+            Some(acknowledge) => acknowledge.ack().await,
+            None => Ok(()),
+        }
+    }
+}
+
+impl fmt::Debug for Receipt {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Receipt").finish_non_exhaustive()
+    }
+}
+
+/// A [`Producer`] could not send. It holds the message.
+#[non_exhaustive]
+pub enum ProduceError<T> {
+    /// The destination takes no more messages.
+    Closed(T),
+    /// The transport failed.
+    Failed(T, TransportError),
+}
+
+impl<T> ProduceError<T> {
+    /// The message that was not sent.
+    pub fn into_inner(self) -> T {
+        let (Self::Closed(message) | Self::Failed(message, _)) = self;
+        message
+    }
+}
+
+impl<T> fmt::Debug for ProduceError<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Closed(_) => formatter.write_str("Closed(..)"),
+            Self::Failed(_, cause) => write!(formatter, "Failed(.., {cause:?})"),
+        }
+    }
+}
+
+impl<T> fmt::Display for ProduceError<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Closed(_) => super::SendError(()).fmt(formatter),
+            Self::Failed(_, cause) => write!(formatter, "could not send: {cause}"),
+        }
+    }
+}
+
+impl<T> Error for ProduceError<T> {}
+
+/// A [`Consumer`] could not receive.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum ConsumeError {
+    /// No more messages will come.
+    Closed,
+    /// The transport failed. A later receive may succeed.
+    Failed(TransportError),
+}
+
+impl fmt::Display for ConsumeError {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Closed => super::RecvError.fmt(formatter),
+            Self::Failed(cause) => write!(formatter, "could not receive: {cause}"),
+        }
+    }
+}
+
+impl Error for ConsumeError {}
+
+#[async_trait]
+impl<T: Send> Producer<T> for Sender<T> {
+    async fn send(&self, message: T) -> Result<(), ProduceError<T>> {
+        Sender::send(self, message).await.map_err(|error| ProduceError::Closed(error.0))
+    }
+}
+
+#[async_trait]
+impl<T: Send> Consumer<T> for Receiver<T> {
+    async fn recv(&self) -> Result<Delivery<T>, ConsumeError> {
+        let message = Receiver::recv(self).await.map_err(|_| ConsumeError::Closed)?;
+        Ok(Delivery::new(message, Receipt::default()))
+    }
+}

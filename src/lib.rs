@@ -1,0 +1,20 @@
+//! Passing work between tasks and threads, fast and without losing any.
+//!
+//! - [`channel`]: bounded, unbounded, rendezvous and oneshot channels, all cancel safe.
+//! - [`queue`]: the concurrent queues that they stand on.
+//!
+//! # Features
+//!
+//! - `tokio` (default): follows tokio's task budget, and adds the async calls that take a timeout.
+//!   Everything else runs on any executor, with or without it.
+
+// Base.
+mod error;
+mod sync;
+mod wait;
+
+// Structures.
+pub mod queue;
+
+// Hand-over.
+pub mod channel;

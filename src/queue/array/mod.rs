@@ -1,0 +1,140 @@
+//! A bounded queue in one array.
+
+mod position;
+mod ring;
+
+pub(crate) use position::MAX_PERMITS;
+pub(crate) use ring::Ring;
+
+use crate::wait::{Look, insist};
+use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+/// A bounded first-in, first-out queue for any number of producers and consumers.
+///
+/// It is a ring of stamped slots, after Dmitry Vyukov's bounded queue, and allocates only in
+/// [`new`](Self::new). It has the whole API of crossbeam-queue's `ArrayQueue`.
+///
+/// # Progress
+///
+/// There are no locks, but it is not lock-free. A thread suspended between claiming a slot and
+/// finishing with it holds up the pop (or, a lap later, the push) that needs that slot, because
+/// the queue will not claim to be empty or full when it is not. One suspended inside a
+/// [`force_push`](Self::force_push) on a full queue holds up other pushes.
+///
+/// # Examples
+///
+/// ```
+/// use handover::queue::ArrayQueue;
+///
+/// let queue = ArrayQueue::new(1);
+/// assert_eq!(queue.push('a'), Ok(()));
+/// assert_eq!(queue.push('b'), Err('b'));
+/// assert_eq!(queue.pop(), Some('a'));
+/// ```
+pub struct ArrayQueue<T> {
+    ring: Ring<T>,
+}
+
+impl<T> UnwindSafe for ArrayQueue<T> {}
+impl<T> RefUnwindSafe for ArrayQueue<T> {}
+
+impl<T> ArrayQueue<T> {
+    /// Makes a queue that holds exactly `capacity` values.
+    ///
+    /// # Panics
+    ///
+    /// If `capacity` is zero, or too large to allocate.
+    pub fn new(capacity: usize) -> Self {
+        Self { ring: Ring::new(capacity) }
+    }
+
+    /// Adds `value` at the back, or returns it if the queue is full.
+    #[inline]
+    pub fn push(&self, value: T) -> Result<(), T> {
+        let mut value = Some(value);
+        let _ = insist(|| self.ring.push(&mut value, Look::Sure));
+        value.map_or(Ok(()), Err)
+    }
+
+    /// [`push`](Self::push), for a queue that is not shared.
+    pub fn push_mut(&mut self, value: T) -> Result<(), T> {
+        self.push(value)
+    }
+
+    /// Adds `value` at the back. If the queue is full, removes the oldest value and returns it.
+    pub fn force_push(&self, value: T) -> Option<T> {
+        let mut value = Some(value);
+        // The ring of an `ArrayQueue` is never closed.
+        let _ = self.ring.force_push(&mut value);
+        value
+    }
+
+    /// Removes the oldest value.
+    #[inline]
+    pub fn pop(&self) -> Option<T> {
+        let mut value = None;
+        let _ = insist(|| self.ring.pop(&mut value, Look::Sure));
+        value
+    }
+
+    /// [`pop`](Self::pop), for a queue that is not shared.
+    pub fn pop_mut(&mut self) -> Option<T> {
+        self.pop()
+    }
+
+    /// The most values the queue can hold.
+    pub fn capacity(&self) -> usize {
+        self.ring.capacity()
+    }
+
+    /// The number of values in the queue.
+    pub fn len(&self) -> usize {
+        self.ring.occupancy().0
+    }
+
+    /// Whether the queue holds no values.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Whether the queue holds as many values as it can.
+    pub fn is_full(&self) -> bool {
+        self.len() == self.capacity()
+    }
+}
+
+impl<T> fmt::Debug for ArrayQueue<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("ArrayQueue")
+            .field("len", &self.len())
+            .field("capacity", &self.capacity())
+            .finish()
+    }
+}
+
+impl<T> IntoIterator for ArrayQueue<T> {
+    type Item = T;
+    type IntoIter = ArrayQueueIntoIter<T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        ArrayQueueIntoIter(self)
+    }
+}
+
+/// The values of an [`ArrayQueue`], oldest first.
+#[derive(Debug)]
+pub struct ArrayQueueIntoIter<T>(ArrayQueue<T>);
+
+impl<T> Iterator for ArrayQueueIntoIter<T> {
+    type Item = T;
+
+    fn next(&mut self) -> Option<T> {
+        self.0.pop()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.0.len(), Some(self.0.len()))
+    }
+}

@@ -1,0 +1,247 @@
+//! Handing values over between the waiters on the list, so that none is lost to a dropped taker.
+//!
+//! In the paper a putter writes its value into the taker's node. But a future can be dropped
+//! between being woken and being polled. Its value would have to be put back, and by then another
+//! taker may have returned a later value from the same putter.
+//!
+//! So a value meant for a parked future goes into `handed`, a queue, and the taker is only *called*
+//! to take the oldest value there. A taker that meets a parked putter while `handed` is not empty
+//! moves the putter's value to the back of it and takes the front. Values go direct only when
+//! `handed` is empty and the taker cannot be dropped: it is running, or it is a blocked thread.
+//!
+//! A called taker that is dropped passes its call on: it becomes a *spare*, which goes to the next
+//! reservation or the next newcomer. A stream can be abandoned without being dropped, so calling
+//! one makes a spare at once. A call is only a hint. A taker that finds `handed` empty, because
+//! `try_take` or another taker got there first, starts again.
+//!
+//! A *permit* is a meeting whose value comes later. Its taker waits on a node outside the list, and
+//! on `promised` so that closing can reach it.
+//!
+//! # No value is stranded
+//!
+//! Whoever makes a spare counts it, fences and looks for a reservation. Whoever appends a
+//! reservation fences and looks for a spare. One of the two sees the other. Closing and appending
+//! pair up in the same way. The closed flag is that of `handed`, so no value enters it afterwards.
+
+use super::list::List;
+use super::node::{Match, Parcel, Role, Ticket};
+use crate::queue::seg::Chain;
+use crate::sync::{AtomicUsize, Gap, each_despite_panics, fence, reclaim};
+use crate::wait::spin::{self, Flow};
+use crate::wait::{Kind, WaitList, Waiter, budget, insist};
+use std::mem;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::task::Waker;
+
+/// See the module's description.
+#[repr(C)]
+pub(crate) struct Exchange<T> {
+    _before: Gap,
+    pub(super) list: List<T>,
+    /// Values whose put has finished and that no take has returned.
+    pub(super) handed: Chain<T>,
+    /// Calls that belong to no taker.
+    spares: AtomicUsize,
+    /// Takers that a permit holds.
+    pub(super) promised: WaitList,
+}
+
+/// One operation's progress. Its owner cancels it if it abandons the operation.
+pub(crate) struct Seat<T> {
+    pub(super) stage: Stage<T>,
+    /// Whether the operation has yielded to the executor.
+    pub(super) yielded: bool,
+}
+
+pub(super) enum Stage<T> {
+    Fresh,
+    /// Waiting in the list.
+    Listed(Ticket<T>),
+    /// A taker that a permit holds.
+    Promised(Box<(Ticket<T>, Waiter)>),
+    /// A taker that may pop from `handed`.
+    Called,
+}
+
+impl<T> Seat<T> {
+    pub(crate) const FRESH: Self = Self { stage: Stage::Fresh, yielded: false };
+
+    /// Whether cancelling has anything to do.
+    #[inline]
+    pub(crate) fn is_taken(&self) -> bool {
+        !matches!(self.stage, Stage::Fresh)
+    }
+
+    #[inline]
+    pub(super) fn vacate(&mut self) -> Stage<T> {
+        mem::replace(&mut self.stage, Stage::Fresh)
+    }
+}
+
+#[inline]
+pub(super) fn wake(waker: Option<Waker>) {
+    if let Some(waker) = waker {
+        waker.wake();
+    }
+}
+
+impl<T> Exchange<T> {
+    pub(crate) fn new() -> Self {
+        Self {
+            _before: Gap::NEW,
+            list: List::new(),
+            handed: Chain::new(),
+            spares: AtomicUsize::new(0),
+            promised: WaitList::new(),
+        }
+    }
+
+    /// Whether a fresh operation has to yield to the executor first.
+    #[inline]
+    pub(super) fn must_yield(&self, seat: &mut Seat<T>, kind: Kind, role: Role) -> bool {
+        let looks_ready = || {
+            let partner = self.list.waiting().is_some_and(|waiting| !waiting.same_side(role));
+            partner || self.is_closed() || (role == Role::Reservation && !self.handed.is_empty())
+        };
+        let must = budget::must_yield(kind, &mut seat.yielded, looks_ready);
+        seat.yielded = must;
+        must
+    }
+
+    /// Makes up for what a closer or a spare may have missed while `ticket` was being appended, and
+    /// spins for a partner if that is likely to pay.
+    #[inline]
+    pub(super) fn settle_in(&self, seat: &mut Seat<T>, ticket: Ticket<T>) {
+        let node = ticket.node();
+        let (role, kind) = (node.role, node.kind);
+        seat.stage = Stage::Listed(ticket);
+        // Pairs with the fences in `close` and `share_spares`.
+        fence(SeqCst);
+        if self.is_closed() {
+            self.release_all();
+        } else if role == Role::Reservation && self.spares.load(Relaxed) > 0 {
+            self.share_spares();
+        }
+        if let Stage::Listed(ticket) = &seat.stage {
+            spin::until(kind, Flow::Lockstep, || ticket.is_released());
+        }
+    }
+
+    /// Sends `value` to `taker`, or through `handed` to whoever comes next if there is no taker.
+    /// It stays where it is if the exchange is closed. Follow with [`Handover::finish`].
+    #[inline]
+    pub(super) fn hand_over(
+        &self,
+        mut taker: Option<Match<'_, T>>,
+        value: &mut Option<T>,
+    ) -> Handover {
+        let kind = taker.as_ref().map(Match::kind);
+        match &mut taker {
+            Some(taker) if kind == Some(Kind::Thread) && self.may_go_direct() => {
+                taker.with_parcel(|parcel| {
+                    *parcel = value.take().map_or(Parcel::Nothing, Parcel::Value)
+                });
+            }
+            _ => drop(insist(|| self.handed.push(value, 1))),
+        }
+        let spare = value.is_none() && kind.is_none_or(|kind| kind == Kind::Stream);
+        if spare {
+            self.add_spare();
+        }
+        Handover { waker: taker.and_then(Match::release), spare }
+    }
+
+    #[inline]
+    pub(super) fn may_go_direct(&self) -> bool {
+        self.handed.is_empty() && !self.is_closed()
+    }
+
+    pub(super) fn add_spare(&self) {
+        // Release pairs with the Acquire in `claim_spare`: the value is in `handed` by then.
+        self.spares.fetch_add(1, Release);
+    }
+
+    #[inline]
+    pub(super) fn claim_spare(&self) -> bool {
+        // Acquire pairs with the Release in `add_spare`.
+        self.spares.fetch_update(Acquire, Relaxed, |spares| spares.checked_sub(1)).is_ok()
+    }
+
+    /// Calls reservations until they or the spares run out.
+    #[cold]
+    pub(super) fn share_spares(&self) {
+        // A stream that is polled from inside its waker joins again, so wake only at the end.
+        let mut wakers = Vec::new();
+        loop {
+            // Pairs with the fence in `settle_in`.
+            fence(SeqCst);
+            if self.list.waiting() != Some(Role::Reservation) || !self.claim_spare() {
+                break;
+            }
+            let guard = reclaim::pin();
+            let taker = self.list.meet(|role| role == Role::Reservation, &guard);
+            if taker.as_ref().is_none_or(|taker| taker.kind() == Kind::Stream) {
+                self.add_spare();
+            }
+            wakers.extend(taker.and_then(Match::release));
+        }
+        let mut wakers = wakers.into_iter();
+        each_despite_panics(|| wakers.next().map(Waker::wake).is_some());
+    }
+
+    /// Refuses all later puts and releases every waiter. Returns whether this call closed it.
+    pub(crate) fn close(&self) -> bool {
+        let closed_it = self.handed.close();
+        if closed_it {
+            // Pairs with the fence in `settle_in`.
+            fence(SeqCst);
+            let mut steps =
+                [Self::release_all, |this: &Self| this.promised.notify_all()].into_iter();
+            each_despite_panics(|| steps.next().map(|step| step(self)).is_some());
+        }
+        closed_it
+    }
+
+    /// Releases every waiter with its parcel untouched.
+    #[cold]
+    fn release_all(&self) {
+        each_despite_panics(|| {
+            let waiter = self.list.meet(|_| true, &reclaim::pin()).map(Match::release);
+            waiter.map(wake).is_some()
+        });
+    }
+
+    #[inline]
+    pub(crate) fn is_closed(&self) -> bool {
+        self.handed.is_closed()
+    }
+
+    /// The number of values whose put has finished and that no take has returned.
+    pub(crate) fn len(&self) -> usize {
+        self.handed.len()
+    }
+}
+
+/// What is left to do after [`Exchange::hand_over`], once the epoch guard is gone.
+#[must_use]
+pub(super) struct Handover {
+    waker: Option<Waker>,
+    spare: bool,
+}
+
+impl Handover {
+    #[inline]
+    pub(super) fn finish<T>(self, exchange: &Exchange<T>) {
+        /// Shares the spare after the wake-up, even one that panics.
+        struct Share<'a, T>(&'a Exchange<T>);
+
+        impl<T> Drop for Share<'_, T> {
+            fn drop(&mut self) {
+                self.0.share_spares();
+            }
+        }
+
+        let _share = self.spare.then(|| Share(exchange));
+        wake(self.waker);
+    }
+}

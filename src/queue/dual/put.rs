@@ -1,0 +1,182 @@
+//! The putting side of the exchange: values, and permits to put one later.
+
+use super::exchange::{Exchange, Seat, Stage, wake};
+use super::list::Arrival;
+use super::node::{Match, Node, Parcel, Role, Ticket, unpack};
+use crate::sync::{Arc, reclaim};
+use crate::wait::{Caller, Closed, Refusal};
+use std::mem;
+use std::task::{Poll, Waker, ready};
+
+/// A permit's hold on the taker that it met, if it has one.
+pub(crate) struct Pledge<T>(Option<Arc<Node<T>>>);
+
+impl<T> Pledge<T> {
+    /// A hold on nobody.
+    pub(crate) const NONE: Self = Self(None);
+
+    /// Tells `taker` to wait for a permit's value.
+    #[must_use]
+    fn hold(mut taker: Match<'_, T>) -> (Self, Option<Waker>) {
+        let ticket = Ticket::new(Role::Reservation, taker.kind(), &mut None);
+        let pledge = Self(Some(Arc::clone(ticket.node())));
+        taker.with_parcel(|parcel| *parcel = Parcel::Promise(ticket));
+        (pledge, taker.release())
+    }
+
+    /// Lets the taker go back to the list.
+    #[inline]
+    pub(crate) fn release(&mut self) {
+        if let Some(node) = self.0.take() {
+            wake(node.try_match().and_then(Match::release));
+        }
+    }
+}
+
+impl<T> Drop for Pledge<T> {
+    #[inline]
+    fn drop(&mut self) {
+        self.release();
+    }
+}
+
+/// A put has succeeded exactly when its value is gone.
+#[inline]
+fn outcome<T>(value: &Option<T>) -> Result<(), Closed> {
+    if value.is_none() { Ok(()) } else { Err(Closed) }
+}
+
+impl<T> Exchange<T> {
+    /// Hands `value` to a waiting taker, or leaves it where it is.
+    pub(crate) fn try_put(&self, value: &mut Option<T>) -> Result<(), Refusal> {
+        let guard = reclaim::pin();
+        let Some(taker) = self.list.meet(|role| role == Role::Reservation, &guard) else {
+            return Err(self.refusal());
+        };
+        let handover = self.hand_over(Some(taker), value);
+        drop(guard);
+        handover.finish(self);
+        outcome(value).map_err(|Closed| Refusal::Closed)
+    }
+
+    /// Hands `value` to a taker, waiting for one. While this is pending the value is in the list.
+    /// It is back in `value` after an error or [`cancel_put`](Self::cancel_put), unless it was taken.
+    pub(crate) fn poll_put(
+        &self,
+        seat: &mut Seat<T>,
+        value: &mut Option<T>,
+        caller: Caller<'_>,
+    ) -> Poll<Result<(), Closed>> {
+        if !seat.is_taken() {
+            assert!(value.is_some(), "a send was polled after it finished");
+            if self.must_yield(seat, caller.kind, Role::Item) {
+                return caller.yield_now();
+            }
+            let guard = reclaim::pin();
+            match self.list.meet_or_join(Role::Item, caller.kind, value, &guard) {
+                Arrival::Met(taker) => {
+                    let handover = self.hand_over(Some(taker), value);
+                    drop(guard);
+                    handover.finish(self);
+                    return Poll::Ready(outcome(value));
+                }
+                Arrival::Joined(ticket) => {
+                    drop(guard);
+                    self.settle_in(seat, ticket);
+                }
+            }
+        }
+        if let Stage::Listed(ticket) = &mut seat.stage {
+            ready!(ticket.poll(caller.waker));
+        }
+        self.cancel_put(seat, value);
+        Poll::Ready(outcome(value))
+    }
+
+    /// Ends a put, and moves its value back to `value` unless it was taken.
+    #[inline]
+    pub(crate) fn cancel_put(&self, seat: &mut Seat<T>, value: &mut Option<T>) {
+        if let Stage::Listed(ticket) = seat.vacate() {
+            self.leave(ticket, |parcel| unpack(parcel, value));
+        }
+    }
+
+    /// Takes hold of a waiting taker.
+    pub(crate) fn try_pledge(&self) -> Result<Pledge<T>, Refusal> {
+        if self.is_closed() {
+            return Err(Refusal::Closed);
+        }
+        let held =
+            self.list.meet(|role| role == Role::Reservation, &reclaim::pin()).map(Pledge::hold);
+        let (pledge, waker) = held.ok_or_else(|| self.refusal())?;
+        wake(waker);
+        Ok(pledge)
+    }
+
+    /// Takes hold of a taker, waiting for one.
+    pub(crate) fn poll_pledge(
+        &self,
+        seat: &mut Seat<T>,
+        caller: Caller<'_>,
+    ) -> Poll<Result<Pledge<T>, Closed>> {
+        if !seat.is_taken() {
+            if self.must_yield(seat, caller.kind, Role::Claim) {
+                return caller.yield_now();
+            }
+            if self.is_closed() {
+                return Poll::Ready(Err(Closed));
+            }
+            let guard = reclaim::pin();
+            match self.list.meet_or_join(Role::Claim, caller.kind, &mut None, &guard) {
+                Arrival::Met(taker) => {
+                    let (pledge, waker) = Pledge::hold(taker);
+                    drop(guard);
+                    wake(waker);
+                    return Poll::Ready(Ok(pledge));
+                }
+                Arrival::Joined(ticket) => {
+                    drop(guard);
+                    self.settle_in(seat, ticket);
+                }
+            }
+        }
+        if let Stage::Listed(ticket) = &mut seat.stage {
+            ready!(ticket.poll(caller.waker));
+        }
+        Poll::Ready(self.cancel_pledge(seat).ok_or(Closed))
+    }
+
+    /// Ends a wait for a taker, and returns the hold on one if it came.
+    pub(crate) fn cancel_pledge(&self, seat: &mut Seat<T>) -> Option<Pledge<T>> {
+        let Stage::Listed(ticket) = seat.vacate() else { return None };
+        self.leave(ticket, |parcel| match mem::replace(parcel, Parcel::Nothing) {
+            Parcel::Permit(taker) => Some(Pledge(taker)),
+            _ => None,
+        })
+    }
+
+    /// Hands `value` to the taker that `pledge` holds, or to the next one if that has gone.
+    pub(crate) fn put_pledged(
+        &self,
+        pledge: &mut Pledge<T>,
+        value: &mut Option<T>,
+    ) -> Result<(), Closed> {
+        let node = pledge.0.take();
+        self.hand_over(node.as_deref().and_then(Node::try_match), value).finish(self);
+        outcome(value)
+    }
+
+    /// Finishes with a listed node, and has it unlinked if no partner came.
+    #[inline]
+    pub(super) fn leave<R>(&self, ticket: Ticket<T>, read: impl FnOnce(&mut Parcel<T>) -> R) -> R {
+        let (output, withdrawn) = ticket.finish(|parcel, withdrawn| (read(parcel), withdrawn));
+        if withdrawn {
+            self.list.note_settled(&reclaim::pin());
+        }
+        output
+    }
+
+    fn refusal(&self) -> Refusal {
+        if self.is_closed() { Refusal::Closed } else { Refusal::Unavailable }
+    }
+}

@@ -1,0 +1,339 @@
+//! A Michael-Scott list whose nodes are blocks of slots.
+//!
+//! Each end is a position and a pointer to the block that the position falls in. A push claims
+//! positions with one swap on `tail`, writes the slots and stamps them. A pop checks the stamps and
+//! then claims with one swap on `head`, so it never owns a slot that it would have to wait for.
+//! Both take effect at their swap; an empty pop at its load of `tail`.
+//!
+//! # Crossing to the next block
+//!
+//! The tail word counts the slots left. At zero, three steps follow, and as in Michael and Scott's
+//! queue any thread takes whichever is next: link a block that starts at the tail's position, swing
+//! `tail_block` to it, and refill the count. So `tail_block` only moves while the count is zero.
+//! Pops swing `head_block` once `head` reaches the next block's start.
+//!
+//! A block is twice or half the size of the last, by whether there is a backlog. [`Chain::trim`]
+//! ends a large block early by zeroing the count.
+//!
+//! # Who may touch a block
+//!
+//! Whoever swings `head_block` off a block retires it, having first helped `tail_block` off it. A
+//! thread that reads either pointer while pinned may therefore use the block. A push need not pin:
+//! the head cannot pass a slot until the push has stamped it, and that is the push's last access.
+//!
+//! The swaps on `head` and `tail` are `SeqCst`, and so are the loads of the other end. They are N1
+//! and W3 in the proof in `wait::list`.
+
+use super::block::Block;
+use super::position::{Position, Tail};
+use crate::queue::batch::{Source, Target};
+use crate::queue::slot::{Slot, Stamp};
+use crate::sync::reclaim::{self, Guard};
+use crate::sync::{AtomicPtr, AtomicU64, Gap, const_fn, each_despite_panics};
+use crate::wait::{Look, Miss};
+use std::marker::PhantomData;
+use std::ptr;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+
+/// The stamp of a slot whose value has been written. Slots are used once.
+const WRITTEN: Stamp = Stamp(1);
+
+/// See the module's description.
+#[repr(C)]
+pub(crate) struct Chain<T> {
+    _before: Gap,
+    /// A [`Position`].
+    head: AtomicU64,
+    /// The oldest block not yet retired. Null until the first push.
+    head_block: AtomicPtr<Block<T>>,
+    _between: Gap,
+    /// A [`Tail`].
+    tail: AtomicU64,
+    /// The block that pushes write to. Null until the first push.
+    tail_block: AtomicPtr<Block<T>>,
+    _after: Gap,
+    _owns: PhantomData<T>,
+}
+
+// SAFETY: a slot has one user at a time, so sharing the chain only moves values between threads.
+unsafe impl<T: Send> Sync for Chain<T> {}
+
+impl<T> Chain<T> {
+    const_fn! {
+        pub(crate) fn new() -> Self {
+            Self {
+                _before: Gap::NEW,
+                head: AtomicU64::new(0),
+                head_block: AtomicPtr::new(ptr::null_mut()),
+                _between: Gap::NEW,
+                tail: AtomicU64::new(0),
+                tail_block: AtomicPtr::new(ptr::null_mut()),
+                _after: Gap::NEW,
+                _owns: PhantomData,
+            }
+        }
+    }
+
+    /// Pushes up to `most` of `source`'s values, and returns how many. Never `Unavailable`.
+    #[inline]
+    pub(crate) fn push(&self, source: &mut impl Source<T>, most: usize) -> Result<usize, Miss> {
+        let mut tail = self.load_tail();
+        if tail.is_closed() || tail.slots_left() == 0 {
+            tail = self.refill()?;
+        }
+        let count = source.available().min(most).min(tail.slots_left());
+        // Acquire pairs with the Release in `swing_tail`. If the swap succeeds, the count has not
+        // been zero since `tail` was read, so this is the block that it counts.
+        let block = self.tail_block.load(Acquire);
+        self.swap_tail(tail, tail.claim(count))?;
+        // SAFETY: the block is not retired until its slots are stamped, and the swap made these
+        // `count` ours. They lie inside the block because the count starts at its length.
+        unsafe {
+            let first = Block::slots(block).as_ptr().add((*block).len - tail.slots_left());
+            for offset in 0..count {
+                let slot = first.add(offset);
+                (*slot).write(source.next());
+                Slot::publish_last(slot, WRITTEN);
+            }
+        }
+        Ok(count)
+    }
+
+    /// Helps the tail across to a block with slots left, and returns that tail.
+    #[cold]
+    fn refill(&self) -> Result<Tail, Miss> {
+        let tail = self.load_tail();
+        if tail.is_closed() {
+            return Err(Miss::Closed);
+        }
+        if tail.slots_left() > 0 {
+            return Ok(tail);
+        }
+        let guard = reclaim::pin();
+        let block = self.block_starting_at(tail.position(), &guard).ok_or(Miss::Busy)?;
+        let refilled = tail.refilled(block.len);
+        self.swap_tail(tail, refilled).map(|()| refilled)
+    }
+
+    /// Links a block that starts at `position`, where the count was zero, unless someone has, and
+    /// swings `tail_block` to it. Returns `None` if the tail has gone further since.
+    fn block_starting_at<'g>(&'g self, position: Position, _: &'g Guard) -> Option<&'g Block<T>> {
+        // Acquire pairs with the Release in `swing_tail`.
+        let last = self.tail_block.load(Acquire);
+        // SAFETY: the pointer was read while pinned.
+        let (link, len) = match unsafe { last.as_ref() } {
+            None => (&self.head_block, Block::<T>::SMALL),
+            Some(last) if position.since(last.start)? == 0 => return Some(last),
+            Some(last) => {
+                let len = match position.since(self.load_head()) {
+                    Some(0) | None => Block::<T>::SMALL,
+                    Some(1) => last.len / 2,
+                    Some(_) => last.len * 2,
+                };
+                (&last.next, len.clamp(Block::<T>::SMALL, Block::<T>::LARGE))
+            }
+        };
+        // Acquire pairs with the Release of the swap below.
+        let mut next = link.load(Acquire);
+        if next.is_null() {
+            let fresh = Block::allocate(position, len);
+            // Release publishes the header to every Acquire of a link, this swap's failure included.
+            next = match link.compare_exchange(ptr::null_mut(), fresh, Release, Acquire) {
+                Ok(_) => fresh,
+                Err(winner) => {
+                    // SAFETY: the block was never shared.
+                    unsafe { Block::free(fresh) };
+                    winner
+                }
+            };
+        }
+        self.swing_tail(last, next);
+        // SAFETY: `next` is no older than a block read while pinned, so it was not retired before.
+        Some(unsafe { &*next }).filter(|next| next.start == position)
+    }
+
+    fn swing_tail(&self, from: *mut Block<T>, to: *mut Block<T>) {
+        // Release pairs with the Acquire loads of `tail_block`. Acquire on failure pairs with the
+        // winner's Release, so that the swing is visible to whoever sees what we do next.
+        let _ = self.tail_block.compare_exchange(from, to, AcqRel, Acquire);
+    }
+
+    /// Pops as many values as `target` wants and are ready in one run, and returns how many.
+    #[inline]
+    pub(crate) fn pop(&self, target: &mut impl Target<T>, look: Look) -> Result<usize, Miss> {
+        self.pop_if(target, look, |_| true)
+    }
+
+    /// Like `pop`, but `Unavailable` unless `wanted` accepts the position that it would pop at.
+    #[inline]
+    pub(super) fn pop_if(
+        &self,
+        target: &mut impl Target<T>,
+        look: Look,
+        wanted: impl Fn(Position) -> bool,
+    ) -> Result<usize, Miss> {
+        let guard = reclaim::pin();
+        loop {
+            // Acquire pairs with the Release of a link or of `leave_block`. So `head`, read after
+            // it, is not before the block's start.
+            let block = self.head_block.load(Acquire);
+            let head = Position(self.head.load(Relaxed));
+            if !wanted(head) {
+                return Err(Miss::Unavailable);
+            }
+            if !block.is_null() {
+                // SAFETY: the pointer was read while pinned.
+                let (start, slots) = unsafe { ((*block).start, Block::slots(block)) };
+                let rest = head.since(start).and_then(|index| slots.get(index..)).unwrap_or(&[]);
+                let ready = rest.iter().take(target.wanted());
+                let count = ready.take_while(|slot| slot.stamp() == WRITTEN).count();
+                if count > 0 {
+                    target.prepare(count);
+                    // SeqCst pairs with `load_head`.
+                    self.head
+                        .compare_exchange(head.0, head.plus(count).0, SeqCst, Relaxed)
+                        .map_err(|_| Miss::Busy)?;
+                    for slot in &rest[..count] {
+                        // SAFETY: the slot is written, and the swap made its position ours.
+                        target.accept(unsafe { slot.take() });
+                    }
+                    return Ok(count);
+                }
+                // SAFETY: as above.
+                if unsafe { self.leave_block(block, head, &guard) } {
+                    continue;
+                }
+            }
+            return Err(match look {
+                Look::Glance => Miss::Unavailable,
+                Look::Sure => self.why_no_value(head),
+            });
+        }
+    }
+
+    /// Swings `head_block` past `block` if `head` is beyond it, and returns whether it is.
+    ///
+    /// # Safety
+    ///
+    /// `block` must have been read from `head_block` under `guard`.
+    #[inline(never)]
+    unsafe fn leave_block(&self, block: *mut Block<T>, head: Position, guard: &Guard) -> bool {
+        // SAFETY: the caller's guard protects `block` and every later one.
+        // Acquire pairs with the Release in `block_starting_at`.
+        let (next, len) = unsafe { ((*block).next.load(Acquire), (*block).len) };
+        // SAFETY: as above.
+        if next.is_null() || head.since(unsafe { (*next).start }).is_none() {
+            return false;
+        }
+        self.swing_tail(block, next);
+        // Release pairs with the Acquire in `pop_if`.
+        if self.head_block.compare_exchange(block, next, Release, Relaxed).is_ok() {
+            let bytes = Block::<T>::layout(len).size();
+            // SAFETY: neither end points to the block now, and freeing it drops no value.
+            unsafe { reclaim::retire(guard, bytes, move || Block::free(block)) };
+        }
+        true
+    }
+
+    fn why_no_value(&self, head: Position) -> Miss {
+        match self.load_tail() {
+            tail if tail.position() != head => Miss::Busy,
+            tail if tail.is_closed() => Miss::Closed,
+            _ => Miss::Unavailable,
+        }
+    }
+
+    /// If the chain is empty and its block is large, exchanges the block for a small one.
+    pub(crate) fn trim(&self) {
+        let guard = reclaim::pin();
+        let tail = self.load_tail();
+        // Acquire pairs with the Release in `swing_tail`. As in `push`, the swap vouches for it.
+        // SAFETY: the pointer is read while pinned.
+        let Some(last) = (unsafe { self.tail_block.load(Acquire).as_ref() }) else { return };
+        // A block is known by its start, so one with no slot used cannot be ended.
+        if last.len > Block::<T>::SMALL
+            && last.start != tail.position()
+            && self.load_head() == tail.position()
+            && self.swap_tail(tail, tail.ended()).is_ok()
+        {
+            self.block_starting_at(tail.position(), &guard);
+            // SAFETY: the pointer is read under this guard, and is not null since a block exists.
+            // Acquire pairs with the Release of a link or of `leave_block`.
+            unsafe { self.leave_block(self.head_block.load(Acquire), tail.position(), &guard) };
+        }
+    }
+
+    #[inline]
+    pub(super) fn load_head(&self) -> Position {
+        // SeqCst pairs with the swap in `pop_if`.
+        Position(self.head.load(SeqCst))
+    }
+
+    #[inline]
+    fn load_tail(&self) -> Tail {
+        // SeqCst pairs with `swap_tail` and `close`.
+        Tail(self.tail.load(SeqCst))
+    }
+
+    #[inline]
+    fn swap_tail(&self, from: Tail, to: Tail) -> Result<(), Miss> {
+        // SeqCst pairs with `load_tail`.
+        self.tail.compare_exchange(from.0, to.0, SeqCst, Relaxed).map(drop).map_err(|_| Miss::Busy)
+    }
+
+    /// Refuses all later pushes. Returns whether this call was the one that closed it.
+    pub(crate) fn close(&self) -> bool {
+        // SeqCst pairs with `load_tail`.
+        !Tail(self.tail.fetch_or(Tail::CLOSED, SeqCst)).is_closed()
+    }
+
+    #[inline]
+    pub(crate) fn is_closed(&self) -> bool {
+        self.load_tail().is_closed()
+    }
+
+    /// The number of values, at one instant.
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        loop {
+            let (tail, head) = (self.load_tail(), self.load_head());
+            if self.load_tail() == tail {
+                return tail.position().since(head).unwrap_or(0);
+            }
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.load_head() == self.load_tail().position()
+    }
+}
+
+impl<T> Drop for Chain<T> {
+    fn drop(&mut self) {
+        // Relaxed: `&mut self` means that every other access happened before.
+        let mut block = self.head_block.load(Relaxed);
+        let mut head = Position(self.head.load(Relaxed));
+        each_despite_panics(|| {
+            if block.is_null() {
+                return false;
+            }
+            // SAFETY: the blocks from `head_block` on are not retired and are ours alone. Written
+            // slots from `head` on hold values, and `head` moves on before one is dropped.
+            unsafe {
+                let index = head.since((*block).start).unwrap_or(usize::MAX);
+                match Block::slots(block).get(index).filter(|slot| slot.stamp() == WRITTEN) {
+                    Some(slot) => {
+                        head = head.plus(1);
+                        drop(slot.take());
+                    }
+                    None => {
+                        let next = (*block).next.load(Relaxed);
+                        Block::free(std::mem::replace(&mut block, next));
+                    }
+                }
+            }
+            true
+        });
+    }
+}

@@ -1,0 +1,82 @@
+//! The one place atomics, cells, locks and threads come from, so that loom can replace them.
+
+mod backoff;
+mod cell;
+pub(crate) mod reclaim;
+mod unwind;
+
+pub(crate) use backoff::{Backoff, pause};
+pub(crate) use cell::UnsafeCell;
+pub(crate) use unwind::each_despite_panics;
+
+#[cfg(loom)]
+use loom as source;
+#[cfg(not(loom))]
+use std as source;
+
+pub(crate) use source::sync::MutexGuard;
+pub(crate) use source::sync::atomic::*;
+pub(crate) use source::thread;
+// loom's `Arc` cannot back a `Waker` or outlive a model in an epoch bag. Nothing here relies on a
+// reference count for ordering, so the real one serves in both builds.
+pub(crate) use std::sync::Arc;
+
+use std::mem::MaybeUninit;
+use std::sync::PoisonError;
+
+/// Declares a function that is `const`, except under loom, whose atomics are made at run time.
+macro_rules! const_fn {
+    ($(#[$attribute:meta])* $visibility:vis fn $($rest:tt)*) => {
+        #[cfg(not(loom))]
+        $(#[$attribute])* $visibility const fn $($rest)*
+        #[cfg(loom)]
+        $(#[$attribute])* $visibility fn $($rest)*
+    };
+}
+pub(crate) use const_fn;
+
+/// Declares a thread-local with a constant initial value. Under loom each model thread has its own.
+macro_rules! per_thread {
+    ($(#[$attribute:meta])* static $name:ident: $kind:ty = $initial:expr;) => {
+        #[cfg(not(loom))]
+        std::thread_local! { $(#[$attribute])* static $name: $kind = const { $initial }; }
+        #[cfg(loom)]
+        loom::thread_local! { static $name: $kind = $initial; }
+    };
+}
+pub(crate) use per_thread;
+
+/// Stands between a `SeqCst` read-modify-write and a `SeqCst` load that must not pass it.
+///
+/// The language already orders the two, so this is nothing. loom weakens `SeqCst` accesses to
+/// `AcqRel` and needs a fence to see the same order.
+#[inline(always)]
+pub(crate) fn seq_cst_order() {
+    #[cfg(loom)]
+    fence(std::sync::atomic::Ordering::SeqCst);
+}
+
+/// Keeps the fields on either side of it, in a `repr(C)` struct, on different 64-byte cache lines.
+///
+/// Aligning the fields would do the same, but an over-aligned allocation misses the allocator's
+/// fast path and rounds a channel up past its memory budget.
+pub(crate) struct Gap(#[expect(dead_code, reason = "only takes up room")] MaybeUninit<[u64; 7]>);
+
+impl Gap {
+    pub(crate) const NEW: Self = Self(MaybeUninit::uninit());
+}
+
+/// A mutex without poisoning: no code that could leave its contents broken runs under one.
+#[derive(Debug)]
+pub(crate) struct Mutex<T>(source::sync::Mutex<T>);
+
+impl<T> Mutex<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self(source::sync::Mutex::new(value))
+    }
+
+    #[inline]
+    pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,142 @@
+//! The loop that every wait on a [`WaitList`] runs: try, spin, join the list, try again, park.
+//!
+//! A wake-up carries no message and no room. It only says "look again", so dropping a woken waiter
+//! loses nothing as long as the wake-up moves on. A waiter uses its wake-up by making an attempt
+//! *after* it has seen it. Any other way of leaving the list goes through `WaitList::leave`, which
+//! passes the wake-up on.
+//!
+//! # Fairness
+//!
+//! A running caller may overtake one that has been woken but has not run yet, which is what keeps a
+//! busy channel fast. A waiter overtaken [`STARVING_AFTER`] times is starving: when it is next
+//! woken, the others yield once before they try. They never wait for it, so a waiter that is not
+//! being polled cannot hold them up.
+
+use super::list::Ticket;
+use super::spin::{self, Flow};
+use super::{Caller, Closed, Look, Miss, WaitList, budget};
+use crate::sync::Backoff;
+use std::task::Poll;
+
+/// Lower is fairer, and makes a crowd yield more often. Set by the 4x4 cells of the channel race.
+const STARVING_AFTER: u8 = 4;
+
+/// One operation's progress through the wait loop. Its owner calls [`cancel`](Self::cancel) if it
+/// abandons the operation.
+#[derive(Debug, Default)]
+pub(crate) struct Waiter {
+    /// Our entry on the list, or a wake-up we have not used yet.
+    ticket: Option<Ticket>,
+    /// How many wake-ups came to nothing.
+    overtaken: u8,
+    /// Whether this operation has yielded of its own accord. It does so only once, so that it
+    /// finishes on an executor that never refills the budget.
+    yielded: bool,
+}
+
+impl Waiter {
+    /// Whether [`cancel`](Self::cancel) has anything to do.
+    #[inline]
+    pub(crate) fn is_parked(&self) -> bool {
+        self.ticket.is_some()
+    }
+
+    /// Whether a caller with no history may try at once, without going through `poll`.
+    #[inline]
+    pub(crate) fn may_go_ahead(&self, list: &WaitList) -> bool {
+        self.ticket.is_none() && !self.yielded && !list.should_give_way()
+    }
+
+    /// Drives `attempt` until it succeeds or reports `Closed`. `looks_ready` guesses whether it
+    /// would, without doing it: there is no need to yield before an operation that will park.
+    pub(crate) fn poll(
+        &mut self,
+        list: &WaitList,
+        caller: Caller<'_>,
+        flow: Flow,
+        looks_ready: impl Fn() -> bool,
+        mut attempt: impl FnMut(Look) -> Result<(), Miss>,
+    ) -> Poll<Result<(), Closed>> {
+        let fresh = self.ticket.is_none();
+        if list.should_give_way() {
+            if self.yielded || self.is_starving() {
+                list.stop_giving_way();
+            } else if looks_ready() {
+                self.yielded = true;
+                return caller.yield_now();
+            }
+        }
+        if fresh && budget::must_yield(caller.kind, &mut self.yielded, &looks_ready) {
+            return caller.yield_now();
+        }
+        if fresh && spin::until(caller.kind, flow, || attempt(Look::Glance).is_ok()) {
+            *self = Self::default();
+            return Poll::Ready(Ok(()));
+        }
+
+        let mut backoff = Backoff::new();
+        let mut waker_is_current = false;
+        loop {
+            let woken = self.ticket.is_some_and(|ticket| list.was_woken(ticket));
+            let outcome = match attempt(Look::Sure) {
+                Ok(()) => Ok(()),
+                Err(Miss::Closed) => Err(Closed),
+                Err(Miss::Busy) if backoff.spin() => continue,
+                Err(Miss::Busy) => return caller.yield_now(),
+                Err(Miss::Unavailable) => {
+                    match self.ticket {
+                        _ if waker_is_current => return Poll::Pending,
+                        Some(ticket) if !woken => {
+                            if list.renew(ticket, caller.waker) {
+                                return Poll::Pending;
+                            }
+                        }
+                        _ => {
+                            self.overtaken = self.overtaken.saturating_add(u8::from(woken));
+                            self.yielded = false;
+                            self.ticket = Some(list.join(caller, self.is_starving()));
+                            waker_is_current = true;
+                        }
+                    }
+                    continue;
+                }
+            };
+            if woken {
+                self.ticket = None;
+            }
+            self.cancel(list);
+            return Poll::Ready(outcome);
+        }
+    }
+
+    /// Waits for a condition that stays true once it is true, and whose change wakes the whole list.
+    pub(crate) fn poll_until(
+        &mut self,
+        list: &WaitList,
+        caller: Caller<'_>,
+        condition: impl Fn() -> bool,
+    ) -> Poll<()> {
+        if !condition() {
+            if !self.ticket.is_some_and(|ticket| list.renew(ticket, caller.waker)) {
+                self.ticket = Some(list.join(caller, false));
+            }
+            if !condition() {
+                return Poll::Pending;
+            }
+        }
+        self.cancel(list);
+        Poll::Ready(())
+    }
+
+    /// Leaves the list and starts afresh.
+    #[inline]
+    pub(crate) fn cancel(&mut self, list: &WaitList) {
+        if let Some(ticket) = std::mem::take(self).ticket {
+            list.leave(ticket);
+        }
+    }
+
+    fn is_starving(&self) -> bool {
+        self.overtaken >= STARVING_AFTER
+    }
+}
