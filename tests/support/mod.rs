@@ -1,0 +1,21 @@
+//! Scaffolding shared by the test crates. It needs nothing but `std`. Include it with
+//!
+//! ```ignore
+//! #[path = "../support/mod.rs"]
+//! mod support;
+//! ```
+
+#![allow(dead_code, unused_imports, reason = "each test crate uses only a part")]
+
+pub mod allocator;
+mod drops;
+mod example;
+mod rng;
+mod task;
+mod watchdog;
+
+pub use drops::{Drops, OnDrop, Tracked, panics};
+pub use example::example_binary;
+pub use rng::Rng;
+pub use task::{Task, Wakes, finish, waker_fn};
+pub use watchdog::{PATIENCE, eventually, watchdog};
