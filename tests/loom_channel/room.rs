@@ -1,0 +1,134 @@
+//! Permits and forced sends.
+
+use crate::flavour::{ALL, BOUNDED, LIMITED, RENDEZVOUS};
+use crate::support::Task;
+use crate::{drain, model, on_each, race};
+use handover::channel::{Receiver, RecvError, Sender};
+use loom::future::block_on;
+
+/// A channel with room for exactly one more message.
+fn nearly_full(flavour: crate::Flavour) -> (Sender<u8>, Receiver<u8>) {
+    let (sender, receiver) = flavour.full(|| 0);
+    receiver.try_recv().unwrap();
+    (sender, receiver)
+}
+
+#[test]
+fn a_permit_and_a_send_do_not_share_the_last_room() {
+    on_each(BOUNDED, 2, |flavour| {
+        let (sender, _receiver) = nearly_full(flavour);
+        let (sent, permit) = race(|| sender.try_send(1), || sender.try_reserve());
+        assert_ne!(sent.is_ok(), permit.is_ok());
+    });
+}
+
+#[test]
+fn a_dropped_permit_wakes_a_send_that_is_parking() {
+    on_each(BOUNDED, 2, |flavour| {
+        let (sender, _receiver) = nearly_full(flavour);
+        let permit = sender.try_reserve().unwrap();
+        assert_eq!(race(|| drop(permit), || sender.send_blocking(7)).1, Ok(()));
+    });
+}
+
+#[test]
+fn a_reserved_send_reaches_a_receive_that_is_parking() {
+    on_each(ALL, 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
+        let send = || block_on(sender.reserve()).unwrap().send(7);
+        assert_eq!(race(send, || receiver.recv_blocking()), (Ok(()), Ok(7)));
+    });
+}
+
+#[test]
+fn a_reserved_send_that_races_a_close_is_received_or_returned() {
+    on_each(ALL, 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
+        let mut receive = receiver.recv();
+        drop(Task::parked(&mut receive));
+        let permit = sender.try_reserve().unwrap();
+        let close_and_receive = || {
+            receiver.close();
+            block_on(receive)
+        };
+        let (sent, received) = race(|| permit.send(7), close_and_receive);
+        assert_eq!(received, sent.map(|()| 7).map_err(|_| RecvError));
+    });
+}
+
+#[test]
+fn a_dropped_reservation_passes_its_room_on() {
+    on_each(LIMITED, 2, |flavour| {
+        let (sender, receiver) = flavour.full(|| 7);
+        let reservation = Task::parked(sender.reserve());
+        let mut send = Task::parked(sender.send(7));
+        assert_eq!(race(|| receiver.recv_blocking(), || drop(reservation)).0, Ok(7));
+        assert_eq!(send.woken(), Ok(()));
+    });
+}
+
+#[test]
+fn a_permit_outlives_the_receive_that_it_held() {
+    model(2, || {
+        let (sender, receiver) = RENDEZVOUS.channel();
+        let [first, mut second] = [(); 2].map(|()| Task::parked(receiver.recv()));
+        let permit = sender.try_reserve().unwrap();
+        race(|| permit.send(7).unwrap(), || drop(first));
+        assert_eq!(second.woken(), Ok(7));
+    });
+}
+
+#[test]
+fn a_forced_send_and_a_receive_never_take_the_same_message() {
+    on_each(BOUNDED, 2, |flavour| {
+        let mut numbers = 0..;
+        let (sender, receiver) = flavour.full(|| numbers.next().unwrap());
+        let last = numbers.start;
+        let (displaced, received) = race(|| sender.force_send(last), || receiver.try_recv());
+        let mut seen = Vec::from_iter(displaced.unwrap());
+        seen.push(received.expect("the channel was never empty"));
+        seen.sort_unstable();
+        seen.extend(drain(&receiver));
+        assert!(seen.into_iter().eq(0..=last));
+    });
+}
+
+#[test]
+fn two_forced_sends_displace_one_message_each() {
+    on_each(BOUNDED, 2, |flavour| {
+        let (sender, receiver) = flavour.full(|| 0);
+        let (first, second) = race(|| sender.force_send(1), || sender.force_send(2));
+        let displaced = first.unwrap().unwrap() + second.unwrap().unwrap();
+        assert_eq!(Some(receiver.len()), flavour.0);
+        assert_eq!(displaced + drain(&receiver).iter().sum::<u8>(), 3);
+    });
+}
+
+#[test]
+fn a_forced_send_that_races_a_close_loses_nothing() {
+    on_each(BOUNDED, 2, |flavour| {
+        let (sender, receiver) = flavour.full(|| 1);
+        let close_and_count = || {
+            receiver.close();
+            receiver.iter().count()
+        };
+        let (forced, received) = race(|| sender.force_send(1), close_and_count);
+        let returned = forced.unwrap_or_else(|error| Some(error.0)).unwrap_or(0);
+        assert_eq!(received + returned, flavour.room_for(usize::MAX) + 1);
+    });
+}
+
+#[test]
+fn room_that_a_forced_send_leaves_is_offered_to_a_parked_send() {
+    on_each(BOUNDED, 2, |flavour| {
+        let (sender, _receiver) = nearly_full(flavour);
+        let permit = sender.try_reserve().unwrap();
+        let mut send = Task::parked(sender.send(1));
+        let release_and_poll = || {
+            drop(permit);
+            send.poll()
+        };
+        let (_, sent) = race(|| sender.force_send(2), release_and_poll);
+        assert!(sent.is_ready() || send.is_woken() || sender.is_full());
+    });
+}

@@ -1,0 +1,114 @@
+//! Crossing and trimming blocks, going round the ring, and sweeping the list of a rendezvous.
+
+use crate::flavour::{BUFFERED, RENDEZVOUS, UNBOUNDED};
+use crate::support::Task;
+use crate::{drain, model, on_each, race};
+use handover::channel::{Receiver, Sender, TryRecvError};
+
+#[test]
+fn two_senders_cross_blocks_in_order() {
+    model(2, || {
+        let (sender, receiver) = UNBOUNDED.channel();
+        let send = |numbers: [u8; 2]| numbers.map(|number| sender.try_send(number).unwrap());
+        race(|| send([0, 2]), || send([1, 3]));
+        let (even, odd): (Vec<_>, Vec<_>) = receiver.try_iter().partition(|number| number % 2 == 0);
+        assert_eq!((even, odd), (vec![0, 2], vec![1, 3]));
+    });
+}
+
+#[test]
+fn two_receivers_share_a_backlog() {
+    on_each(BUFFERED, 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
+        let count = flavour.room_for(3);
+        (0..count).for_each(|number| sender.try_send(number).unwrap());
+        let (one, mut rest) = race(|| receiver.try_recv(), || drain(&receiver));
+        assert!(rest.is_sorted());
+        rest.extend(one);
+        rest.sort_unstable();
+        assert!(rest.into_iter().eq(0..count));
+    });
+}
+
+#[test]
+fn a_finished_send_is_found_behind_a_half_written_slot() {
+    on_each(&BUFFERED[1..], 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
+        let send_and_look = || {
+            sender.try_send(2).unwrap();
+            receiver.try_recv()
+        };
+        assert_ne!(race(|| sender.try_send(1), send_and_look).1, Err(TryRecvError::Empty));
+    });
+}
+
+/// An empty channel whose last block is large and half used, so that finding it empty trims it.
+fn ready_to_trim() -> (Sender<u8>, Receiver<u8>) {
+    let (sender, receiver) = UNBOUNDED.channel();
+    (0..3).for_each(|number| sender.try_send(number).unwrap());
+    (0..3).for_each(|number| assert_eq!(receiver.try_recv(), Ok(number)));
+    (sender, receiver)
+}
+
+#[test]
+fn a_trim_loses_no_send() {
+    model(2, || {
+        let (sender, receiver) = ready_to_trim();
+        let send = || [1, 2].map(|number| sender.try_send(number).unwrap());
+        let (_, early) = race(send, || receiver.try_recv());
+        assert!(early.into_iter().chain(drain(&receiver)).eq([1, 2]));
+    });
+}
+
+#[test]
+fn two_trims_leave_a_working_channel() {
+    model(2, || {
+        let (sender, receiver) = ready_to_trim();
+        let trim_and_send = || {
+            assert_eq!(receiver.try_recv(), Err(TryRecvError::Empty));
+            sender.try_send(7).unwrap();
+        };
+        let (early, ()) = race(|| receiver.try_recv(), trim_and_send);
+        assert!(early.into_iter().chain(drain(&receiver)).eq([7]));
+    });
+}
+
+#[test]
+fn a_sweep_that_races_the_head_keeps_every_waiter() {
+    model(2, || {
+        let (sender, receiver) = RENDEZVOUS.channel();
+        let [_first, second, _third, _fourth] =
+            [1, 2, 3, 4].map(|number| Task::parked(sender.send(number)));
+        let (mut taken, ()) = race(
+            || vec![receiver.try_recv().unwrap(), receiver.try_recv().unwrap()],
+            || drop(second),
+        );
+        taken.extend(drain(&receiver));
+        assert!(taken == [1, 3, 4] || taken == [1, 2, 3, 4], "{taken:?}");
+    });
+}
+
+#[test]
+fn a_sweep_that_races_an_append_keeps_every_waiter() {
+    model(2, || {
+        let (sender, receiver) = RENDEZVOUS.channel();
+        let mut sends = [1, 2, 3].map(|number| sender.send(number));
+        sends.iter_mut().for_each(|send| drop(Task::parked(send)));
+        let [_first, second, third] = sends;
+        let (_, _fourth) = race(|| drop((second, third)), || Task::parked(sender.send(4)));
+        assert_eq!(drain(&receiver), [1, 4]);
+    });
+}
+
+#[test]
+fn two_withdrawals_keep_every_waiter() {
+    model(2, || {
+        let (sender, receiver) = RENDEZVOUS.channel();
+        let mut sends = [1, 2, 3, 4].map(|number| sender.send(number));
+        sends.iter_mut().for_each(|send| drop(Task::parked(send)));
+        let [first, second, third, _fourth] = sends;
+        race(|| drop(first), || drop(third));
+        assert_eq!(drain(&receiver), [2, 4]);
+        drop(second);
+    });
+}
