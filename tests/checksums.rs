@@ -263,6 +263,26 @@ fn what_replaces_a_file_after_the_walk_is_skipped() {
 }
 
 #[test]
+fn a_leased_file_is_waited_for() {
+    let tree = Tree::with(["a"]);
+    let file = File::create(tree.path("leased")).unwrap();
+    io::Write::write_all(&mut &file, b"abc").unwrap();
+    // SAFETY: `file` is open, and the lease commands take an integer.
+    let lease = |command, kind: i32| unsafe { libc::fcntl(file.as_raw_fd(), command, kind) };
+    // SAFETY: this installs no handler. The signal asks for the lease back, and would end us.
+    unsafe { libc::signal(libc::SIGIO, libc::SIG_IGN) };
+    if lease(libc::F_SETLEASE, libc::F_WRLCK) != 0 {
+        return eprintln!("skipped: this file system has no leases");
+    }
+    let mut child = tree.command(&["leased", "a"]).spawn().unwrap();
+    while lease(libc::F_GETLEASE, 0) == libc::F_WRLCK && child.try_wait().unwrap().is_none() {
+        thread::sleep(Duration::from_millis(5));
+    }
+    assert_eq!(lease(libc::F_SETLEASE, libc::F_UNLCK), 0);
+    assert_eq!(Run::finish(child), Run::success(abc(["a", "leased"])));
+}
+
+#[test]
 fn missing_paths_are_named_and_the_rest_go_on() {
     let run = Tree::with(["a", "b"]).run(&["gone", "a", "", "a/x", "new\nline", "b"]);
     let errors = [

@@ -33,6 +33,7 @@ use handover::channel;
 use tokio::task::JoinSet;
 
 use crate::args::Request;
+use crate::hash::Worker;
 use crate::print::Printer;
 use crate::walk::Walk;
 
@@ -78,8 +79,8 @@ async fn run(paths: Vec<PathBuf>, any_failed: &mut bool) -> io::Result<()> {
 
     let mut workers = JoinSet::new();
     for _ in 0..worker_count {
-        let (jobs, results, bar) = (jobs.clone(), result_sender.clone(), bar.clone());
-        workers.spawn_blocking(move || hash::work(&jobs, &results, &bar));
+        let (worker, jobs) = (Worker::new(result_sender.clone(), bar.clone()), jobs.clone());
+        workers.spawn_blocking(move || worker.run(jobs));
     }
     // Only the workers may keep the channels open, or neither neighbour would see them go.
     drop((jobs, result_sender));

@@ -11,7 +11,7 @@ use indicatif::ProgressBar;
 use tokio::time::{self, MissedTickBehavior};
 
 use crate::os;
-use crate::report::{self, Failure, Outcome};
+use crate::report::{self, Failure, Report};
 
 /// Lines are written once there are this many bytes of them...
 const BATCH: usize = 32 * 1024;
@@ -34,7 +34,7 @@ impl Printer {
     /// receiver, which is what stops the workers.
     pub async fn print_all(
         mut self,
-        results: Receiver<Outcome>,
+        results: Receiver<Report>,
         any_failed: &mut bool,
     ) -> io::Result<()> {
         // A failed write would tell us too, but the next line can be a terabyte away.
@@ -50,19 +50,14 @@ impl Printer {
             // Each tick cancels a receive, perhaps just as a worker hands over its result. That
             // result is not lost: it goes to the next receive.
             tokio::select! {
-                received = results.recv() => match received {
-                    Ok(Ok(checksum)) => {
-                        checksum.append_to(&mut self.lines);
-                        if self.lines.len() >= BATCH {
-                            self.flush(None).await?;
-                        }
+                received = results.recv() => {
+                    let Ok(report) = received else { return self.flush(None).await };
+                    self.lines.extend(report.lines);
+                    *any_failed |= report.failure.is_some();
+                    if report.failure.is_some() || self.lines.len() >= BATCH {
+                        self.flush(report.failure).await?;
                     }
-                    Ok(Err(failure)) => {
-                        *any_failed = true;
-                        self.flush(Some(failure)).await?;
-                    }
-                    Err(_closed) => return self.flush(None).await,
-                },
+                }
                 _ = linger.tick(), if !self.lines.is_empty() => self.flush(None).await?,
                 _ = &mut hung_up => return Err(ErrorKind::BrokenPipe.into()),
             }

@@ -2,36 +2,32 @@
 
 use std::fmt;
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-/// What the workers send to the printer.
-pub type Outcome = Result<Checksum, Failure>;
-
-/// A file that was read to its end.
-pub struct Checksum {
-    pub path: PathBuf,
-    pub digest: [u8; 32],
+/// What a worker hands to the printer.
+pub struct Report {
+    /// Whole lines for stdout.
+    pub lines: Vec<u8>,
+    pub failure: Option<Failure>,
 }
 
-impl Checksum {
-    /// Appends the line that GNU `sha256sum` 9 prints. A backslash, newline or carriage return in
-    /// the name is escaped, and a backslash at the start of the line says so.
-    pub fn append_to(&self, lines: &mut Vec<u8>) {
-        let name = self.path.as_os_str().as_encoded_bytes();
-        if name.iter().any(|&byte| escape(byte).is_some()) {
-            lines.push(b'\\');
-        }
-        let nibbles = self.digest.iter().flat_map(|byte| [byte >> 4, byte & 0xf]);
-        lines.extend(nibbles.map(|nibble| b"0123456789abcdef"[usize::from(nibble)]));
-        lines.extend(b"  ");
-        for &byte in name {
-            match escape(byte) {
-                Some(letter) => lines.extend([b'\\', letter]),
-                None => lines.push(byte),
-            }
-        }
-        lines.push(b'\n');
+/// Appends the line that GNU `sha256sum` 9 prints. A backslash, newline or carriage return in the
+/// name is escaped, and a backslash at the start of the line says so.
+pub fn append_line(lines: &mut Vec<u8>, digest: &[u8], path: &Path) {
+    let name = path.as_os_str().as_encoded_bytes();
+    if name.iter().any(|&byte| escape(byte).is_some()) {
+        lines.push(b'\\');
     }
+    let nibbles = digest.iter().flat_map(|byte| [byte >> 4, byte & 0xf]);
+    lines.extend(nibbles.map(|nibble| b"0123456789abcdef"[usize::from(nibble)]));
+    lines.extend(b"  ");
+    for &byte in name {
+        match escape(byte) {
+            Some(letter) => lines.extend([b'\\', letter]),
+            None => lines.push(byte),
+        }
+    }
+    lines.push(b'\n');
 }
 
 /// What follows the backslash, if `byte` needs one.

@@ -40,7 +40,7 @@ impl Walk {
         let mut cursor =
             Cursor::builder().follow_root_links(false).max_open(self.max_open).build(root);
         // One handle serves a run of files in the same directory. Every way into another directory
-        // passes a directory's entry or changes the depth.
+        // passes an entry at another depth.
         let mut parent = None;
         let mut parent_depth = 0;
 
@@ -55,7 +55,7 @@ impl Walk {
                 }
             };
             let entry = step.dir_entry();
-            if entry.file_type().is_dir() || entry.depth() != parent_depth {
+            if entry.depth() != parent_depth {
                 (parent, parent_depth) = (None, entry.depth());
             }
             if entry.file_type().is_file() {
