@@ -1,19 +1,25 @@
-//! The channels, through their public API.
+//! The channels, through their public API. Most tests run on every flavour and every call.
 
 #[path = "../support/mod.rs"]
 mod support;
 
-use handover::channel::bounded;
-use support::{Drops, Task};
+mod calls;
+mod flavour;
 
-#[test]
-fn dropped_receive_has_taken_nothing() {
-    let drops = Drops::new();
-    let (sender, receiver) = bounded(1);
-    let receive = Task::parked(receiver.recv());
-    sender.try_send(drops.track()).unwrap();
-    assert!(receive.is_woken());
-    drop(receive);
-    assert_eq!(support::finish(receiver.recv()).unwrap().id, 0);
-    drops.assert_each_dropped_once();
-}
+mod batches;
+mod cancelling;
+mod closing;
+mod compatibility;
+mod counting;
+mod executors;
+mod messages;
+mod neighbour;
+mod oneshot;
+mod permits;
+mod rendezvous;
+mod sink;
+mod stress;
+mod timeouts;
+mod transport;
+mod wakers;
+mod waking;

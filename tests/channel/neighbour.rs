@@ -1,0 +1,260 @@
+//! Yielding, starvation, and using no processor while waiting.
+
+use crate::calls::{RECEIVES, Receive, TRANSMITS, Transmit, each, each_call, each_pair, runtime};
+use crate::flavour::{ALL, BOUNDED, Flavour, RENDEZVOUS};
+use crate::support::{Task, watchdog};
+use handover::channel::{Receiver, Sender, oneshot};
+use std::collections::VecDeque;
+use std::future::poll_fn;
+use std::task::Poll;
+use std::time::Duration;
+
+/// Several times what a task may do between yields.
+const MANY: usize = 5000;
+
+/// A channel whose other end is always ready, by calls that cannot yield.
+struct Ready(Sender<usize>, Receiver<usize>, Flavour);
+
+impl Ready {
+    fn new(flavour: Flavour) -> Self {
+        let (sender, receiver) = flavour.channel();
+        Self(sender, receiver, flavour)
+    }
+
+    async fn receive(&self, call: Receive) {
+        let _send = if self.2 == RENDEZVOUS {
+            Some(Task::parked(self.0.send(7)))
+        } else {
+            let _ = self.0.try_send(7);
+            None
+        };
+        assert_eq!(call.future(&self.1).await, Some(7));
+    }
+
+    async fn send(&self, call: Transmit) {
+        let _receive = (self.2 == RENDEZVOUS).then(|| Task::parked(self.1.recv()));
+        call.future(&self.0, 7).await.unwrap();
+        assert_eq!(self.1.try_recv(), Ok(7));
+    }
+}
+
+/// Checks that a loop over `step` yields: to a hand-written executor, and to a timer on tokio.
+fn assert_yields(step: impl AsyncFn()) {
+    let mut task = Task::new(async {
+        for _ in 0..MANY {
+            step().await;
+        }
+    });
+    assert!(task.poll_once().is_pending() && task.is_woken(), "the task never yielded");
+    drop(task);
+
+    runtime().block_on(async {
+        let timer = tokio::spawn(tokio::time::sleep(Duration::from_millis(1)));
+        while !timer.is_finished() {
+            step().await;
+        }
+    });
+}
+
+#[test]
+fn always_ready_receive_yields() {
+    each_call(ALL, RECEIVES, |flavour, call| {
+        let channel = Ready::new(flavour);
+        assert_yields(async || channel.receive(call).await);
+    });
+}
+
+#[test]
+fn always_ready_send_yields() {
+    each_call(ALL, TRANSMITS, |flavour, call| {
+        let channel = Ready::new(flavour);
+        assert_yields(async || channel.send(call).await);
+    });
+}
+
+#[test]
+fn select_over_two_ready_channels_yields() {
+    each(ALL, |flavour| {
+        let (left, right) = (Ready::new(flavour), Ready::new(flavour));
+        assert_yields(async || {
+            tokio::select! {
+                () = left.receive(Receive::Plain) => {}
+                () = right.receive(Receive::Plain) => {}
+            }
+        });
+    });
+}
+
+#[test]
+fn loop_over_a_closed_channel_yields() {
+    each(ALL, |flavour| {
+        let (sender, receiver) = flavour.channel();
+        sender.close();
+        assert_yields(async || assert!(receiver.recv().await.is_err()));
+        assert_yields(async || assert!(sender.send(7).await.is_err()));
+        assert_yields(async || assert!(sender.reserve().await.is_err()));
+    });
+}
+
+#[test]
+fn loop_over_calls_with_nothing_to_do_yields() {
+    each(&[RENDEZVOUS, crate::flavour::RING], |flavour| {
+        let (sender, receiver) = flavour.channel::<usize>();
+        assert_yields(async || assert_eq!(receiver.recv_many(&mut Vec::new(), 0).await, Ok(0)));
+        assert_yields(async || sender.send_many(&mut VecDeque::new()).await.unwrap());
+        sender.close();
+        assert_yields(async || sender.closed().await);
+        assert_yields(async || {
+            let (mut sender, _) = oneshot::channel::<usize>();
+            sender.closed().await;
+        });
+    });
+}
+
+#[test]
+fn loop_over_ready_oneshots_yields() {
+    watchdog(|| {
+        assert_yields(async || {
+            let (sender, receiver) = oneshot::channel();
+            sender.send(7).unwrap();
+            assert_eq!(receiver.await, Ok(7));
+        });
+    });
+}
+
+#[test]
+fn executor_nested_in_a_tokio_task_finishes() {
+    each(ALL, |flavour| {
+        let runtime = runtime();
+        let task = runtime.spawn(async move {
+            let channel = Ready::new(flavour);
+            futures::executor::block_on(async {
+                for _ in 0..10_000 {
+                    channel.receive(Receive::Plain).await;
+                    channel.send(Transmit::Plain).await;
+                }
+            });
+            // The budget is still spent, and a blocking call must not mind.
+            let _receive = Task::parked(channel.1.recv());
+            channel.0.send_blocking(7).unwrap();
+        });
+        runtime.block_on(task).unwrap();
+    });
+}
+
+async fn yield_now() {
+    let mut yielded = false;
+    poll_fn(|context| {
+        if std::mem::replace(&mut yielded, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    })
+    .await;
+}
+
+/// Runs the two in turn. The hog repeats `grab`, which undoes whatever woke the victim.
+fn assert_gets_a_turn<T>(mut victim: Task<'_, T>, grab: impl AsyncFn()) {
+    let mut hog = Task::new(async {
+        loop {
+            grab().await;
+            yield_now().await;
+        }
+    });
+    let served = (0..64).any(|_| {
+        let _: Poll<()> = hog.poll_once();
+        victim.is_woken() && victim.poll().is_ready()
+    });
+    assert!(served, "the waiter starved");
+}
+
+#[test]
+fn parked_receive_is_not_starved_by_a_running_one() {
+    each_pair(ALL, RECEIVES, RECEIVES, |flavour, victim, hog| {
+        let (sender, receiver) = flavour.channel();
+        assert_gets_a_turn(victim.parked(&receiver), async || {
+            sender.try_send(7).unwrap();
+            hog.future(&receiver).await;
+        });
+    });
+}
+
+#[test]
+fn parked_send_is_not_starved_by_a_running_one() {
+    each_pair(BOUNDED, TRANSMITS, TRANSMITS, |flavour, victim, hog| {
+        let (sender, receiver) = flavour.full(|| 0);
+        assert_gets_a_turn(victim.parked(&sender, 1), async || {
+            receiver.try_recv().unwrap();
+            hog.future(&sender, 2).await.unwrap();
+        });
+    });
+}
+
+#[test]
+fn starving_receive_that_is_never_polled_holds_nobody_up() {
+    each(crate::flavour::BUFFERED, |flavour| {
+        let (sender, receiver) = flavour.channel();
+        let mut victim = Task::parked(receiver.recv());
+        for round in 0..100 {
+            sender.try_send(round).unwrap();
+            assert_eq!(crate::support::finish(receiver.recv()), Ok(round));
+            assert!(round >= 50 || victim.poll().is_pending());
+        }
+    });
+}
+
+/// These measure the processor time of a thread, which a busy machine does not stretch.
+#[cfg(target_os = "linux")]
+mod processor_time {
+    use super::*;
+
+    fn spent_on(action: impl FnOnce()) -> Duration {
+        let read = || {
+            let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+            // SAFETY: the pointer is to a live `timespec`.
+            assert_eq!(unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) }, 0);
+            Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+        };
+        let before = read();
+        action();
+        read() - before
+    }
+
+    /// Keeps this thread, and those that it starts, on the core that it is on.
+    fn pin_to_one_core() {
+        // SAFETY: an all-zero set is valid, and the size given is the set's own.
+        unsafe {
+            let mut cores = std::mem::zeroed();
+            libc::CPU_SET(libc::sched_getcpu() as usize, &mut cores);
+            assert_eq!(libc::sched_setaffinity(0, size_of_val(&cores), &cores), 0);
+        }
+    }
+
+    #[test]
+    fn blocked_thread_sleeps() {
+        const WAIT: Duration = Duration::from_millis(40);
+        each(ALL, |flavour| {
+            let (_sender, receiver) = flavour.channel::<usize>();
+            let spent = spent_on(|| assert!(receiver.recv_blocking_timeout(WAIT).is_err()));
+            assert!(spent < WAIT / 4, "{spent:?}");
+        });
+    }
+
+    #[test]
+    fn ping_pong_on_one_core_does_not_spin_through_time_slices() {
+        const TURNS: u32 = 100;
+        each(ALL, |flavour| {
+            pin_to_one_core();
+            let ((ping, pinged), (pong, ponged)) = (flavour.channel(), flavour.channel());
+            std::thread::spawn(move || pinged.iter().try_for_each(|ball| pong.send_blocking(ball)));
+            let spent = spent_on(|| {
+                for ball in 0..TURNS {
+                    ping.send_blocking(ball).unwrap();
+                    assert_eq!(ponged.recv_blocking(), Ok(ball));
+                }
+            });
+            assert!(spent / TURNS < Duration::from_micros(500), "{:?} a turn", spent / TURNS);
+        });
+    }
+}
