@@ -33,11 +33,9 @@ fn model(preemptions: usize, body: impl Fn() + Send + Sync + 'static) {
 /// atomics multiply the schedules.
 fn on_each(flavours: &[Flavour], preemptions: usize, body: fn(Flavour)) {
     for &flavour in flavours {
-        let start = std::time::Instant::now();
         println!("{flavour:?}");
         let extra = usize::from(flavour == flavour::ONE || flavour == flavour::RING);
         model(preemptions + extra, move || body(flavour));
-        println!("took {:.1?}", start.elapsed());
     }
 }
 

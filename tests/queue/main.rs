@@ -1,0 +1,8 @@
+//! The queues, through their public API.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod compatibility;
+mod dual;
+mod fifo;
