@@ -4,6 +4,7 @@ use crate::calls::{RECEIVES, Receive, TRANSMITS, Transmit, each, each_call, each
 use crate::flavour::{ALL, BOUNDED, Flavour, RENDEZVOUS};
 use crate::support::{Task, watchdog};
 use handover::channel::{Receiver, Sender, oneshot};
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::task::Poll;
@@ -188,6 +189,57 @@ fn parked_send_is_not_starved_by_a_running_one() {
             receiver.try_recv().unwrap();
             hog.future(&sender, 2).await.unwrap();
         });
+    });
+}
+
+/// Polls the woken tasks until none is, always in the same order, which favours the first.
+fn run_in_order(tasks: &mut [Task<'_, ()>]) {
+    while tasks.iter().any(Task::is_woken) {
+        for task in tasks.iter_mut().filter(|task| task.is_woken()) {
+            assert!(task.poll_once().is_pending());
+        }
+    }
+}
+
+#[test]
+fn every_receiver_of_a_crowd_gets_a_turn() {
+    each_call(ALL, RECEIVES, |flavour, call| {
+        let (sender, receiver) = flavour.channel();
+        let turns = [const { Cell::new(0) }; 3];
+        let mut crowd = turns.each_ref().map(|turns| {
+            Task::parked(async {
+                while call.future(&receiver).await.is_some() {
+                    turns.update(|turns| turns + 1);
+                }
+            })
+        });
+        for _ in 0..100 {
+            sender.try_send(7).unwrap();
+            run_in_order(&mut crowd);
+        }
+        assert!(turns.iter().all(|turns| turns.get() >= 5), "{turns:?}");
+    });
+}
+
+#[test]
+fn every_sender_of_a_crowd_gets_a_turn() {
+    each_call(crate::flavour::LIMITED, TRANSMITS, |flavour, call| {
+        let (sender, receiver) = flavour.full(|| 0);
+        let turns = [const { Cell::new(0) }; 3];
+        let mut crowd = turns.each_ref().map(|turns| {
+            Task::parked(async {
+                while call.future(&sender, 7).await.is_ok() {
+                    turns.update(|turns| turns + 1);
+                }
+            })
+        });
+        for _ in 0..100 {
+            let mut receive = Task::new(receiver.recv());
+            let early = receive.poll();
+            run_in_order(&mut crowd);
+            assert!(early.is_ready() || receive.woken().is_ok());
+        }
+        assert!(turns.iter().all(|turns| turns.get() >= 5), "{turns:?}");
     });
 }
 

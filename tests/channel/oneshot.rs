@@ -45,6 +45,14 @@ fn only_the_latest_waker_is_kept_and_woken() {
 }
 
 #[test]
+fn dropped_receiver_lets_go_of_its_waker() {
+    let (_sender, receiver) = channel::<usize>();
+    let wakes = Wakes::new();
+    assert!(Task::new(receiver).poll_with(&wakes.waker()).is_pending());
+    assert_eq!(Arc::strong_count(&wakes), 1);
+}
+
+#[test]
 fn dropped_sender_fails_the_receive() {
     let (sender, receiver) = channel::<usize>();
     let mut receive = Task::parked(receiver);

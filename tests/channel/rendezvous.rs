@@ -47,6 +47,15 @@ fn parked_sends_finish_one_for_each_receive_in_the_order_they_came() {
 }
 
 #[test]
+fn one_receive_does_not_release_a_crowd_of_sinks() {
+    let (sender, receiver) = rendezvous();
+    let mut sinks = [(); 5].map(|()| Transmit::Sink.parked(&sender, 7));
+    let mut receive = Task::parked(receiver.recv());
+    assert_eq!(sinks.iter_mut().filter_map(|sink| sink.poll().is_ready().then_some(())).count(), 1);
+    assert_eq!((receive.woken(), receiver.len()), (Ok(7), 0));
+}
+
+#[test]
 fn parked_receives_are_served_in_the_order_they_came() {
     each_call(ONLY, TRANSMITS, |flavour, call| {
         let (sender, receiver) = flavour.channel();

@@ -57,6 +57,8 @@ fn idle_unbounded_channel_takes_at_most_1_kib() {
             drop(Task::parked(receiver.recv()));
             assert!(gauge.settled() <= KIB, "{} after {burst}", gauge.held());
         }
+        drop(Vec::from_iter((0..1000).map(|_| Task::parked(receiver.recv()))));
+        assert!(gauge.settled() <= KIB, "{} after a crowd", gauge.held());
     });
 }
 
@@ -72,7 +74,7 @@ fn large_bound_allocates_as_it_fills() {
     });
 }
 
-/// What a list of waiters may keep for the next wave of a crowd, with a little to spare.
+/// What a ring's list of waiters may keep for the next wave of a crowd, with a little to spare.
 const KEPT_FOR_WAITERS: isize = 40 * KIB;
 
 #[test]
