@@ -78,7 +78,8 @@ impl Race {
         if !self.wants(name) || contenders.is_empty() {
             return None;
         }
-        let counts: Vec<u64> = contenders.iter_mut().map(|each| self.calibrate(unit, &mut each.run)).collect();
+        let counts: Vec<u64> =
+            contenders.iter_mut().map(|each| self.calibrate(unit, &mut each.run)).collect();
         let mut samples = vec![Vec::new(); contenders.len()];
         for round in 0..self.rounds {
             for turn in 0..contenders.len() {
@@ -124,7 +125,11 @@ impl Times {
 
     /// The fastest of the contenders that `among` accepts.
     pub fn best(&self, among: impl Fn(&str) -> bool) -> Option<(&'static str, f64)> {
-        self.nanos.iter().copied().filter(|(name, _)| among(name)).min_by(|a, b| a.1.total_cmp(&b.1))
+        self.nanos
+            .iter()
+            .copied()
+            .filter(|(name, _)| among(name))
+            .min_by(|a, b| a.1.total_cmp(&b.1))
     }
 
     /// How many times faster `ours` is than the fastest other contender that `among` accepts.
