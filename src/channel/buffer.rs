@@ -7,11 +7,11 @@ use crate::wait::{Closed, Look, Miss, insist};
 
 /// A bound up to this gets a ring, so that it never allocates again, unless its messages are so
 /// large that the ring would exceed `HUGE_RING_BYTES`.
-const RING_SLOTS: usize = 1024;
+const RING_SLOTS: usize = if cfg!(loom) { 2 } else { 1024 };
 const HUGE_RING_BYTES: usize = 64 << 20;
 
 /// A larger bound gets a ring if it fits in this. Beyond that it allocates as it fills.
-const RING_BYTES: usize = 64 << 10;
+const RING_BYTES: usize = if cfg!(loom) { 0 } else { 64 << 10 };
 
 /// Where a channel keeps its messages. Each call is one attempt, and wakes nobody.
 pub(super) enum Buffer<T> {
@@ -133,6 +133,7 @@ impl<T> Buffer<T> {
         }
     }
 
+    #[inline]
     pub(super) fn flow(&self) -> Flow {
         Flow::with_room(self.capacity().unwrap_or(usize::MAX))
     }

@@ -6,7 +6,7 @@
 use super::buffer::Buffer;
 use crate::queue::batch::{Source, Target};
 use crate::sync::each_despite_panics;
-use crate::wait::{Caller, Closed, Look, Miss, Refusal, WaitList, Waiter, insist};
+use crate::wait::{Caller, Closed, Look, Miss, Refusal, WaitList, Waiter, insist, spin};
 use std::task::Poll;
 
 /// See the module's description.
@@ -21,12 +21,18 @@ pub(super) struct Buffered<T> {
 impl<T> Buffered<T> {
     #[inline]
     pub(super) fn new(buffer: Buffer<T>) -> Self {
-        Self { buffer, senders: WaitList::new(), receivers: WaitList::new() }
+        // A ring never allocates in a steady state. The others keep as little as they can.
+        let list =
+            if matches!(buffer, Buffer::Ring(_)) { WaitList::for_waves } else { WaitList::new };
+        Self { buffer, senders: list(), receivers: list() }
     }
 
     #[inline]
     pub(super) fn push(&self, source: &mut impl Source<T>, look: Look) -> Result<(), Miss> {
-        self.buffer.push(source, look).map(|count| self.receivers.notify(count))
+        let count = self.buffer.push(source, look)?;
+        spin::note_send();
+        self.receivers.notify(count);
+        Ok(())
     }
 
     #[inline]
@@ -92,7 +98,13 @@ impl<T> Buffered<T> {
     }
 
     pub(super) fn force_push(&self, message: &mut Option<T>) -> Result<(), Closed> {
-        self.buffer.force_push(message).map(|()| self.receivers.notify(1))
+        self.buffer.force_push(message)?;
+        self.receivers.notify(1);
+        if message.is_some() {
+            // Room that came free during the exchange may be left over, its wake-up spent.
+            self.senders.notify(1);
+        }
+        Ok(())
     }
 
     pub(super) fn close(&self) -> bool {

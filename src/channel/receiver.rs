@@ -4,7 +4,7 @@ use super::recv::{Recv, RecvMany};
 use super::shared::{Progress, Shared};
 use super::{Iter, RecvError, RecvTimeoutError, TryIter, TryRecvError, WeakReceiver};
 use crate::sync::Arc;
-use crate::wait::{Caller, Deadline, Kind, Waiter, block_on};
+use crate::wait::{Caller, Deadline, Kind, Waiter, block_on, budget};
 use futures_core::{FusedStream, Stream};
 use std::fmt;
 use std::future::poll_fn;
@@ -166,6 +166,10 @@ impl<T> Receiver<T> {
     /// # });
     /// ```
     pub async fn recv_many(&self, buffer: &mut Vec<T>, limit: usize) -> Result<usize, RecvError> {
+        if limit == 0 {
+            budget::proceed().await;
+            return Ok(0);
+        }
         let mut recv = RecvMany::new(self.recv(), buffer, limit);
         poll_fn(|context| recv.advance(Caller::future(context))).await
     }

@@ -73,7 +73,8 @@ impl<T> fmt::Debug for Recv<'_, T> {
     }
 }
 
-/// A receive of several messages, which takes them all in the poll that finishes it.
+/// A receive of several messages, which takes them all in the poll that finishes it. Its limit is
+/// above zero.
 pub(super) struct RecvMany<'a, T> {
     first: Recv<'a, T>,
     target: Append<'a, T>,
@@ -88,9 +89,6 @@ impl<'a, T> RecvMany<'a, T> {
     #[inline]
     pub(super) fn advance(&mut self, caller: Caller<'_>) -> Poll<Result<usize, RecvError>> {
         let (Recv { shared, progress }, target) = (&mut self.first, &mut self.target);
-        if target.limit == 0 {
-            return Poll::Ready(Ok(0));
-        }
         let before = target.buffer.len();
         match &shared.flavour {
             Flavour::Buffered(channel) => {

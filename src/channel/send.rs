@@ -42,7 +42,7 @@ impl<'a, T> Send<'a, T> {
     }
 
     /// Ready once the message has gone or the channel is closed.
-    #[inline]
+    #[cfg(feature = "tokio")]
     pub(super) fn advance(&mut self, caller: Caller<'_>) -> Poll<()> {
         if self.at_once(caller.kind) { Poll::Ready(()) } else { self.wait(caller) }
     }

@@ -5,7 +5,7 @@ use super::send::{Closed, Send, SendMany};
 use super::shared::Shared;
 use super::{SendError, SendTimeoutError, SenderSink, TrySendError, WeakSender};
 use crate::sync::Arc;
-use crate::wait::{Caller, Deadline, Kind, Refusal, Waiter, block_on};
+use crate::wait::{Caller, Deadline, Kind, Refusal, Waiter, block_on, budget};
 use std::collections::VecDeque;
 use std::fmt;
 use std::future::poll_fn;
@@ -156,6 +156,9 @@ impl<T> Sender<T> {
     /// # });
     /// ```
     pub async fn send_many(&self, messages: &mut VecDeque<T>) -> Result<(), SendError<()>> {
+        if messages.is_empty() {
+            budget::proceed().await;
+        }
         let mut send = SendMany::new(&self.shared, messages);
         poll_fn(|context| send.advance(Caller::future(context))).await.map_err(|_| SendError(()))
     }

@@ -7,7 +7,7 @@ use super::buffer::Buffer;
 use super::buffered::Buffered;
 use crate::queue::{Chain, Exchange, Pledge, Seat};
 use crate::sync::{AtomicUsize, each_despite_panics};
-use crate::wait::{Caller, Closed, Kind, Look, Refusal, WaitList, Waiter, budget, insist};
+use crate::wait::{Caller, Closed, Kind, Look, Refusal, WaitList, Waiter, insist};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::task::Poll;
@@ -53,12 +53,6 @@ impl<T> Progress<T> {
     }
 }
 
-/// Whether an operation may make its first attempt without the wait loop.
-#[inline]
-fn may_go_ahead(waiter: &Waiter, list: &WaitList, kind: Kind) -> bool {
-    waiter.may_go_ahead(list) && (kind == Kind::Thread || budget::pay())
-}
-
 impl<T> Shared<T> {
     /// `None` is unbounded.
     #[inline]
@@ -85,7 +79,7 @@ impl<T> Shared<T> {
         kind: Kind,
     ) -> bool {
         matches!(&self.flavour, Flavour::Buffered(channel)
-            if may_go_ahead(waiter, &channel.senders, kind) && channel.push(message, Look::Glance).is_ok())
+            if waiter.may_go_ahead(&channel.senders, kind) && channel.push(message, Look::Glance).is_ok())
     }
 
     /// The fast path of every waiting receive.
@@ -97,7 +91,7 @@ impl<T> Shared<T> {
         kind: Kind,
     ) -> bool {
         matches!(&self.flavour, Flavour::Buffered(channel)
-            if may_go_ahead(waiter, &channel.receivers, kind) && channel.pop(message, Look::Glance).is_ok())
+            if waiter.may_go_ahead(&channel.receivers, kind) && channel.pop(message, Look::Glance).is_ok())
     }
 
     #[inline]

@@ -16,6 +16,10 @@ use std::task::{Context, Poll, ready};
 /// carry the message. Flushing gives back unused room. Closing the sink drops its sender, and leaves
 /// the channel open if there are others.
 ///
+/// A sink can be left unpolled without being dropped, so a rendezvous receive never waits for one.
+/// It lets the longest-waiting sink send and carries on. If another sender reaches it first, the
+/// sink's message is kept for the next receive.
+///
 /// # Examples
 ///
 /// ```

@@ -7,7 +7,7 @@
 //! ready channels yield. But each yields only once, by waking itself, and then goes ahead: an
 //! executor nested inside a tokio task never sees the budget refilled and would otherwise hang.
 
-use super::Kind;
+use super::{Caller, Kind};
 use crate::sync::per_thread;
 use std::cell::Cell;
 
@@ -51,6 +51,7 @@ pub(crate) fn pay() -> bool {
 }
 
 /// Whether an operation has to yield before it goes ahead. `yielded` is its memory of having done so.
+#[inline]
 pub(crate) fn must_yield(kind: Kind, yielded: &mut bool, looks_ready: impl Fn() -> bool) -> bool {
     if kind == Kind::Thread {
         return false;
@@ -67,6 +68,16 @@ pub(crate) fn must_yield(kind: Kind, yielded: &mut bool, looks_ready: impl Fn() 
     });
     *yielded = true;
     true
+}
+
+/// Charges an operation that is ready and has no wait of its own, yielding first if it has to.
+pub(crate) async fn proceed() {
+    let mut yielded = false;
+    std::future::poll_fn(|context| match must_yield(Kind::Future, &mut yielded, || true) {
+        true => Caller::future(context).yield_now(),
+        false => std::task::Poll::Ready(()),
+    })
+    .await;
 }
 
 #[inline(never)]
@@ -108,7 +119,7 @@ mod tokio_budget {
 
     /// Whether tokio decides when this thread's task yields, `unconstrained` included.
     pub(super) fn governs() -> bool {
-        tokio::runtime::Handle::try_current().is_ok()
+        tokio::task::try_id().is_some()
     }
 }
 

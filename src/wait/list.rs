@@ -6,22 +6,27 @@
 //!
 //! # No wake-up is lost
 //!
-//! A waiter **(W1)** sets `occupied`, **(W2)** runs a `SeqCst` fence and **(W3)** looks at the
-//! structure again. A notifier **(N1)** changes the structure with a `SeqCst` read-modify-write and
-//! **(N2)** reads `occupied` with `SeqCst`. If N2 comes after W2 in the single order of `SeqCst`
-//! operations, it sees W1 and wakes someone. Otherwise N1 is before W2 too, and W3 sees the change.
+//! A waiter **(W1)** takes the list's lock with a `SeqCst` swap, adds itself, and **(W2)** looks at
+//! the structure again with a `SeqCst` load. A notifier **(N1)** changes the structure with a
+//! `SeqCst` read-modify-write and **(N2)** reads the lock's word with `SeqCst`. If N2 comes after W1
+//! in the single order of `SeqCst` operations, it finds the list locked or occupied and wakes
+//! someone. Otherwise N1 is before W2, which sees the change.
 //!
 //! Wakers are cloned, woken and dropped outside the lock.
 
+use super::lock::{Contents, FlagLock};
 use super::{Caller, Kind};
-use crate::sync::{AtomicBool, AtomicU64, Mutex, each_despite_panics, fence, seq_cst_order};
+use crate::sync::{AtomicBool, AtomicU64, each_despite_panics};
 use std::collections::VecDeque;
 use std::num::NonZeroU64;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::task::Waker;
 
-/// Entries whose storage is always kept, so that parking in a steady state does not allocate.
-const KEPT_ENTRIES: usize = 64;
+/// Entries whose storage is always kept.
+const KEPT_ENTRIES: usize = 4;
+
+/// Entries whose storage a [`WaitList::for_waves`] keeps while it is in use now and then.
+const WAVE_ENTRIES: usize = 1024;
 
 /// Names one stay on a list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,8 +47,10 @@ struct Line {
     entries: VecDeque<Entry>,
     /// How many entries are gaps.
     gaps: u32,
-    /// Waiters that have joined since the storage was last more than a quarter full.
-    sparse_joins: u32,
+    /// Waiters that may yet join without needing most of the storage, before it shrinks.
+    grace: u16,
+    /// What `grace` starts from.
+    full_grace: u16,
     next_ticket: NonZeroU64,
 }
 
@@ -57,59 +64,78 @@ impl Line {
     #[inline]
     fn tidy(&mut self) {
         if self.gaps > 0 {
-            while self.entries.pop_front_if(|entry| entry.waker.is_none()).is_some() {
-                self.gaps -= 1;
-            }
-            if self.gaps as usize > self.entries.len() / 2 {
-                self.entries.retain(|entry| entry.waker.is_some());
-                self.gaps = 0;
-            }
+            self.close_gaps();
         }
-        if self.entries.capacity() > KEPT_ENTRIES && self.is_sparse() {
+        let capacity = self.entries.capacity();
+        if capacity > KEPT_ENTRIES
+            && (self.grace == 0 || capacity > WAVE_ENTRIES)
+            && self.is_sparse()
+        {
             self.shrink();
         }
     }
 
+    #[inline(never)]
+    fn close_gaps(&mut self) {
+        while self.entries.pop_front_if(|entry| entry.waker.is_none()).is_some() {
+            self.gaps -= 1;
+        }
+        if self.gaps as usize > self.entries.len() / 2 {
+            self.entries.retain(|entry| entry.waker.is_some());
+            self.gaps = 0;
+        }
+    }
+
+    #[inline]
     fn is_sparse(&self) -> bool {
         self.entries.len() <= self.entries.capacity() / 4
     }
 
-    /// A crowd that parks and wakes in waves needs its storage again at once, so storage for up to
-    /// `WAVE_ENTRIES` goes only after a long run of joins that did not need it.
-    #[cold]
+    #[inline(never)]
     fn shrink(&mut self) {
-        const WAVE_ENTRIES: usize = 1024;
-        let capacity = self.entries.capacity();
-        if capacity > WAVE_ENTRIES || self.sparse_joins as usize > 16 * capacity {
-            self.entries.shrink_to(capacity / 2);
-            self.sparse_joins = 0;
-        }
+        self.entries.shrink_to(KEPT_ENTRIES.max(self.entries.len() * 2));
+    }
+}
+
+impl Contents for Line {
+    #[inline]
+    fn is_empty(&self) -> bool {
+        self.entries.is_empty()
     }
 }
 
 /// The waiters for one condition.
 pub(crate) struct WaitList {
-    /// Whether the line has entries. Written under the lock.
-    occupied: AtomicBool,
     /// Set when a starving waiter is woken, to ask others to give way once. Only a hint.
     give_way: AtomicBool,
     /// The last ticket woken. Written under the lock.
     woken_through: AtomicU64,
-    line: Mutex<Line>,
+    line: FlagLock<Line>,
 }
 
 impl WaitList {
+    /// A list that gives its storage back as soon as its waiters have gone.
+    #[inline]
     pub(crate) fn new() -> Self {
+        Self::with_grace(0)
+    }
+
+    /// A list that does not allocate for a crowd that keeps parking and waking. Its storage goes
+    /// back after a long run of waiters that did not need it.
+    #[inline]
+    pub(crate) fn for_waves() -> Self {
+        Self::with_grace(u16::MAX)
+    }
+
+    #[inline]
+    fn with_grace(grace: u16) -> Self {
+        let entries = VecDeque::new();
+        let line =
+            Line { entries, gaps: 0, grace, full_grace: grace, next_ticket: NonZeroU64::MIN };
         Self {
-            occupied: AtomicBool::new(false),
             give_way: AtomicBool::new(false),
             woken_through: AtomicU64::new(0),
-            line: Mutex::new(Line {
-                entries: VecDeque::new(),
-                gaps: 0,
-                sparse_joins: 0,
-                next_ticket: NonZeroU64::MIN,
-            }),
+            line: FlagLock::new(line),
         }
     }
 
@@ -117,14 +143,14 @@ impl WaitList {
     /// them something to do.
     #[inline]
     pub(crate) fn notify(&self, count: usize) {
-        seq_cst_order();
-        // N2: SeqCst pairs with the fence in `join`.
-        if self.occupied.load(SeqCst) {
+        // N2.
+        if !self.line.is_idle() {
             self.wake(count);
         }
     }
 
     /// Wakes every waiter, under the same rule as [`notify`](Self::notify).
+    #[inline]
     pub(crate) fn notify_all(&self) {
         self.notify(usize::MAX);
     }
@@ -135,48 +161,36 @@ impl WaitList {
         // again from inside `wake` would never end.
         let mut horizon = None;
         each_despite_panics(|| {
-            if count == 0 {
-                return false;
-            }
-            let mut line = self.line.lock();
-            let horizon = *horizon.get_or_insert(Ticket(line.next_ticket));
-            let Some(entry) = line.entries.pop_front_if(|entry| entry.ticket < horizon) else {
-                return false;
-            };
-            line.tidy();
-            let more = !line.entries.is_empty();
-            // Relaxed: the lock orders the writers, and a stale `true` only costs a look.
-            self.occupied.store(more, Relaxed);
-            // Release pairs with the Acquire in `was_woken`.
-            self.woken_through.store(entry.ticket.0.get(), Release);
-            drop(line);
-
-            if entry.starving {
-                self.give_way.store(true, Relaxed);
-            }
-            count -= usize::from(entry.reliable);
-            if let Some(waker) = entry.waker {
-                waker.wake();
-            }
-            more
+            let woken = self.line.with(|line| {
+                let horizon = *horizon.get_or_insert(Ticket(line.next_ticket));
+                let entry =
+                    line.entries.pop_front_if(|entry| count > 0 && entry.ticket < horizon)?;
+                line.tidy();
+                // Release pairs with the Acquire in `was_woken`.
+                self.woken_through.store(entry.ticket.0.get(), Release);
+                count = if line.is_empty() { 0 } else { count - usize::from(entry.reliable) };
+                if entry.starving {
+                    self.give_way.store(true, Relaxed);
+                }
+                entry.waker
+            });
+            woken.map(Waker::wake).is_some() && count > 0
         });
     }
 
-    /// Parks `caller` at the back. It must look at the structure again (W3) before it sleeps.
+    /// Parks `caller` at the back (W1). It must look at the structure again before it sleeps.
+    #[inline(never)]
     pub(super) fn join(&self, caller: Caller<'_>, starving: bool) -> Ticket {
         let waker = Some(caller.waker.clone());
-        let mut line = self.line.lock();
-        let ticket = Ticket(line.next_ticket);
-        line.next_ticket = line.next_ticket.saturating_add(1);
         let reliable = caller.kind != Kind::Stream;
-        line.entries.push_back(Entry { ticket, waker, reliable, starving });
-        line.sparse_joins = if line.is_sparse() { line.sparse_joins.saturating_add(1) } else { 0 };
-        // W1: Relaxed, ordered by the fence below.
-        self.occupied.store(true, Relaxed);
-        drop(line);
-        // W2: pairs with the SeqCst load in `notify`.
-        fence(SeqCst);
-        ticket
+        self.line.with(|line| {
+            let ticket = Ticket(line.next_ticket);
+            line.next_ticket = line.next_ticket.saturating_add(1);
+            line.entries.push_back(Entry { ticket, waker, reliable, starving });
+            line.grace =
+                if line.is_sparse() { line.grace.saturating_sub(1) } else { line.full_grace };
+            ticket
+        })
     }
 
     /// Whether `ticket` has been woken. If so, the change it was woken for is visible.
@@ -189,26 +203,21 @@ impl WaitList {
     /// Gives `ticket` a new waker. Returns `false` if it has been woken already.
     pub(super) fn renew(&self, ticket: Ticket, waker: &Waker) -> bool {
         let mut waker = Some(waker.clone());
-        let mut line = self.line.lock();
-        let found = line.find(ticket).map(|entry| std::mem::swap(&mut entry.waker, &mut waker));
-        drop(line);
-        found.is_some()
+        let swap = |entry: &mut Entry| std::mem::swap(&mut entry.waker, &mut waker);
+        self.line.with(|line| line.find(ticket).map(swap)).is_some()
     }
 
     /// Takes `ticket` off the list. A wake-up that it was sent goes to the next waiter.
     pub(super) fn leave(&self, ticket: Ticket) {
-        let mut line = self.line.lock();
-        let Some(entry) = line.find(ticket) else {
-            drop(line);
-            return self.notify(1);
-        };
-        let waker = entry.waker.take();
-        line.gaps += 1;
-        line.tidy();
-        // Relaxed: as in `wake`.
-        self.occupied.store(!line.entries.is_empty(), Relaxed);
-        drop(line);
-        drop(waker);
+        let waker = self.line.with(|line| {
+            let waker = line.find(ticket)?.waker.take();
+            line.gaps += 1;
+            line.tidy();
+            waker
+        });
+        if waker.is_none() {
+            self.notify(1);
+        }
     }
 
     /// Whether a starving waiter has been woken and has not had its turn yet.

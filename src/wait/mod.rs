@@ -11,6 +11,7 @@
 mod attempt;
 pub(crate) mod budget;
 mod list;
+mod lock;
 mod park;
 mod signal;
 pub(crate) mod spin;

@@ -13,8 +13,8 @@
 //! being polled cannot hold them up.
 
 use super::list::Ticket;
-use super::spin::{self, Flow};
-use super::{Caller, Closed, Look, Miss, WaitList, budget};
+use super::spin::{Flow, Spin};
+use super::{Caller, Closed, Kind, Look, Miss, WaitList, budget};
 use crate::sync::Backoff;
 use std::task::Poll;
 
@@ -41,14 +41,22 @@ impl Waiter {
         self.ticket.is_some()
     }
 
-    /// Whether a caller with no history may try at once, without going through `poll`.
+    /// Whether the operation may make a first attempt without going through [`poll`](Self::poll),
+    /// and if so charges it to the task's budget.
     #[inline]
-    pub(crate) fn may_go_ahead(&self, list: &WaitList) -> bool {
-        self.ticket.is_none() && !self.yielded && !list.should_give_way()
+    pub(crate) fn may_go_ahead(&self, list: &WaitList, kind: Kind) -> bool {
+        self.ticket.is_none()
+            && !self.yielded
+            && !list.should_give_way()
+            && (kind == Kind::Thread || budget::pay())
     }
 
     /// Drives `attempt` until it succeeds or reports `Closed`. `looks_ready` guesses whether it
     /// would, without doing it: there is no need to yield before an operation that will park.
+    ///
+    /// `attempt` must follow the proof in [`WaitList`]'s module: with [`Look::Sure`], it reports
+    /// `Unavailable` only on the word of a `SeqCst` load.
+    #[inline]
     pub(crate) fn poll(
         &mut self,
         list: &WaitList,
@@ -57,7 +65,6 @@ impl Waiter {
         looks_ready: impl Fn() -> bool,
         mut attempt: impl FnMut(Look) -> Result<(), Miss>,
     ) -> Poll<Result<(), Closed>> {
-        let fresh = self.ticket.is_none();
         if list.should_give_way() {
             if self.yielded || self.is_starving() {
                 list.stop_giving_way();
@@ -66,41 +73,42 @@ impl Waiter {
                 return caller.yield_now();
             }
         }
-        if fresh && budget::must_yield(caller.kind, &mut self.yielded, &looks_ready) {
+        if self.ticket.is_none() && budget::must_yield(caller.kind, &mut self.yielded, &looks_ready)
+        {
             return caller.yield_now();
-        }
-        if fresh && spin::until(caller.kind, flow, || attempt(Look::Glance).is_ok()) {
-            *self = Self::default();
-            return Poll::Ready(Ok(()));
         }
 
         let mut backoff = Backoff::new();
-        let mut waker_is_current = false;
+        let mut spin = Spin::new(caller.kind, flow);
+        let mut joined = false;
         loop {
             let woken = self.ticket.is_some_and(|ticket| list.was_woken(ticket));
-            let outcome = match attempt(Look::Sure) {
+            let look = if self.ticket.is_some() { Look::Sure } else { spin.look() };
+            let outcome = match attempt(look) {
                 Ok(()) => Ok(()),
                 Err(Miss::Closed) => Err(Closed),
                 Err(Miss::Busy) if backoff.spin() => continue,
                 Err(Miss::Busy) => return caller.yield_now(),
+                Err(Miss::Unavailable) if joined => return Poll::Pending,
                 Err(Miss::Unavailable) => {
+                    if woken {
+                        self.ticket = None;
+                        self.overtaken = self.overtaken.saturating_add(1);
+                    }
                     match self.ticket {
-                        _ if waker_is_current => return Poll::Pending,
-                        Some(ticket) if !woken => {
-                            if list.renew(ticket, caller.waker) {
-                                return Poll::Pending;
-                            }
-                        }
-                        _ => {
-                            self.overtaken = self.overtaken.saturating_add(u8::from(woken));
+                        Some(ticket) if list.renew(ticket, caller.waker) => return Poll::Pending,
+                        Some(_) => {}
+                        None if spin.again() => {}
+                        None => {
                             self.yielded = false;
                             self.ticket = Some(list.join(caller, self.is_starving()));
-                            waker_is_current = true;
+                            joined = true;
                         }
                     }
                     continue;
                 }
             };
+            spin.succeeded();
             if woken {
                 self.ticket = None;
             }
@@ -110,12 +118,16 @@ impl Waiter {
     }
 
     /// Waits for a condition that stays true once it is true, and whose change wakes the whole list.
+    /// `condition` must read it with `SeqCst`.
     pub(crate) fn poll_until(
         &mut self,
         list: &WaitList,
         caller: Caller<'_>,
         condition: impl Fn() -> bool,
     ) -> Poll<()> {
+        if self.ticket.is_none() && budget::must_yield(caller.kind, &mut self.yielded, &condition) {
+            return caller.yield_now();
+        }
         if !condition() {
             if !self.ticket.is_some_and(|ticket| list.renew(ticket, caller.waker)) {
                 self.ticket = Some(list.join(caller, false));

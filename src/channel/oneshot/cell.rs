@@ -266,6 +266,10 @@ impl<T> Output<T> {
     pub(super) fn close(&mut self) -> Option<Waker> {
         let cell = self.0.as_ref()?;
         let (before, _) = cell.end(RECEIVER, SENDER, 0, 0, false)?;
+        if before & SENDER.ended == 0 {
+            // SAFETY: we ended first, so the sender will never take our waker.
+            drop(unsafe { cell.replace_waker(RECEIVER, None) });
+        }
         // SAFETY: the flags are those of our own `end`.
         unsafe { cell.owed_waker(before, RECEIVER, SENDER) }
     }

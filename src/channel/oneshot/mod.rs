@@ -70,6 +70,7 @@ impl<T> Sender<T> {
     /// ```
     pub async fn closed(&mut self) {
         poll_fn(|context| self.input.poll_closed(context.waker())).await;
+        budget::proceed().await;
     }
 }
 

@@ -17,7 +17,7 @@
 //!   a push checks `length + permits < capacity` against the head.
 //! - **forcing** freezes the tail while a forced push swaps the oldest value for its own.
 //!
-//! The swaps on both ends are `SeqCst`, and so are the loads of the other end. They are N1 and W3
+//! The swaps on both ends are `SeqCst`, and so are the loads of the other end. They are N1 and W2
 //! in the proof in `wait::list`. Values are ordered by the stamps, not by the ends.
 
 use super::position::{Geometry, MAX_CAPACITY, Position, Tail};

@@ -20,13 +20,13 @@
 //! # No value is stranded
 //!
 //! Whoever makes a spare counts it, fences and looks for a reservation. Whoever appends a
-//! reservation fences and looks for a spare. One of the two sees the other. Closing and appending
+//! reservation then looks for a spare, both with `SeqCst`. One of the two sees the other. Closing and appending
 //! pair up in the same way. The closed flag is that of `handed`, so no value enters it afterwards.
 
 use super::list::List;
 use super::node::{Match, Parcel, Role, Ticket};
 use crate::queue::seg::Chain;
-use crate::sync::{AtomicUsize, Gap, each_despite_panics, fence, reclaim};
+use crate::sync::{AtomicUsize, Gap, each_despite_panics, fence, reclaim, seq_cst_order};
 use crate::wait::spin::{self, Flow};
 use crate::wait::{Kind, WaitList, Waiter, budget, insist};
 use std::mem;
@@ -85,6 +85,11 @@ pub(super) fn wake(waker: Option<Waker>) {
     }
 }
 
+pub(super) fn wake_all(wakers: Vec<Waker>) {
+    let mut wakers = wakers.into_iter();
+    each_despite_panics(|| wakers.next().map(Waker::wake).is_some());
+}
+
 impl<T> Exchange<T> {
     pub(crate) fn new() -> Self {
         Self {
@@ -115,11 +120,11 @@ impl<T> Exchange<T> {
         let node = ticket.node();
         let (role, kind) = (node.role, node.kind);
         seat.stage = Stage::Listed(ticket);
-        // Pairs with the fences in `close` and `share_spares`.
-        fence(SeqCst);
+        // The append and these two SeqCst loads pair with the fences in `close` and `share_spares`.
+        seq_cst_order();
         if self.is_closed() {
             self.release_all();
-        } else if role == Role::Reservation && self.spares.load(Relaxed) > 0 {
+        } else if role == Role::Reservation && self.spares.load(SeqCst) > 0 {
             self.share_spares();
         }
         if let Stage::Listed(ticket) = &seat.stage {
@@ -173,7 +178,7 @@ impl<T> Exchange<T> {
         // A stream that is polled from inside its waker joins again, so wake only at the end.
         let mut wakers = Vec::new();
         loop {
-            // Pairs with the fence in `settle_in`.
+            // Pairs with the SeqCst append and load before and in `settle_in`.
             fence(SeqCst);
             if self.list.waiting() != Some(Role::Reservation) || !self.claim_spare() {
                 break;
@@ -185,15 +190,14 @@ impl<T> Exchange<T> {
             }
             wakers.extend(taker.and_then(Match::release));
         }
-        let mut wakers = wakers.into_iter();
-        each_despite_panics(|| wakers.next().map(Waker::wake).is_some());
+        wake_all(wakers);
     }
 
     /// Refuses all later puts and releases every waiter. Returns whether this call closed it.
     pub(crate) fn close(&self) -> bool {
         let closed_it = self.handed.close();
         if closed_it {
-            // Pairs with the fence in `settle_in`.
+            // Pairs with the SeqCst append and load before and in `settle_in`.
             fence(SeqCst);
             let mut steps =
                 [Self::release_all, |this: &Self| this.promised.notify_all()].into_iter();

@@ -13,19 +13,20 @@
 //! The paper relies on a garbage collector. Here exactly one thread must retire each node, and only
 //! once neither end can reach it:
 //!
-//! - Moving the head first *freezes* the sentinel's link with a tag, and a sweep's swap expects an
-//!   untagged link. So a node either becomes the sentinel or is cut out, never both.
+//! - A sweep cuts out only loose nodes. Moving the head onto one first *freezes* the sentinel's link
+//!   with a tag, and a sweep's swap expects an untagged link. So a node either becomes the sentinel
+//!   or is cut out, never both.
 //! - The head moves only while the tail is ahead of it, and a sweep stops short of the tail.
 //!
 //! The list holds one reference to each node, and retiring a node gives that up.
 
-use super::node::{Match, Node, Role, Ticket};
+use super::node::{Match, Node, Role, Standing, Ticket, unpack};
 use crate::sync::reclaim::{self, Guard};
 use crate::sync::{Arc, AtomicBool, AtomicPtr, AtomicUsize};
 use crate::wait::Kind;
 use std::marker::PhantomData;
 use std::ptr;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 /// The tag on the link of a node that the head is leaving or has left.
 const FROZEN: usize = 1;
@@ -103,7 +104,7 @@ impl<T> List<T> {
                 unlinked = Some(ticket);
             } else if let Some(partner) = self.match_first(&ends, guard) {
                 if let Some(ticket) = unlinked {
-                    ticket.finish(|parcel, _| super::node::unpack(parcel, value));
+                    ticket.finish(|parcel, _| unpack(parcel, value));
                 }
                 return Arrival::Met(partner);
             }
@@ -122,7 +123,7 @@ impl<T> List<T> {
             if !wanted(first.role) {
                 return None;
             }
-            if let Some(partner) = first.try_match() {
+            if let Some(partner) = first.try_match(Standing::Served) {
                 self.advance_head(ends.head, guard);
                 return Some(partner);
             }
@@ -134,7 +135,7 @@ impl<T> List<T> {
         let mut node = self.first_open(guard)?.1;
         loop {
             match node.role {
-                Role::Item if let Some(partner) = node.try_match() => {
+                Role::Item if let Some(partner) = node.try_match(Standing::Loose) => {
                     self.note_settled(guard);
                     return Some(partner);
                 }
@@ -178,7 +179,7 @@ impl<T> List<T> {
         if !first.is_settled() && !first.role.same_side(ends.last.role) {
             return None;
         }
-        let partner = first.try_match();
+        let partner = first.try_match(Standing::Served);
         self.advance_head(ends.head, guard);
         partner
     }
@@ -214,8 +215,9 @@ impl<T> List<T> {
         // Relaxed: the link publishes it.
         node.sequence.store(ends.last.sequence.load(Relaxed) + 1, Relaxed);
         let raw = Arc::into_raw(Arc::clone(node)).cast_mut();
-        // Release publishes the node to every Acquire of a link.
-        if ends.last.next.compare_exchange(ptr::null_mut(), raw, Release, Relaxed).is_err() {
+        // As a Release this publishes the node to every Acquire of a link. SeqCst pairs with the
+        // fences of those who close the exchange or make a spare.
+        if ends.last.next.compare_exchange(ptr::null_mut(), raw, SeqCst, Relaxed).is_err() {
             // SAFETY: this is the reference made above, which the list did not take.
             drop(unsafe { Arc::from_raw(raw) });
             return false;
@@ -239,13 +241,16 @@ impl<T> List<T> {
         let seen = link.load(Acquire);
         let first = untagged(seen);
         // SAFETY: the tail is ahead, so there is a successor, protected as in `successor`.
-        if !unsafe { &*first }.is_settled() {
+        let node = unsafe { &*first };
+        if !node.is_settled() {
             return;
         }
         let frozen = first.map_addr(|address| address | FROZEN);
         // The freeze passes on, to the Acquire above in a helper, what that Acquire gave us.
         // Release on the head pairs with the Acquire in `ends`.
-        if (seen == frozen || link.compare_exchange(first, frozen, AcqRel, Relaxed).is_ok())
+        if (node.stands(Standing::Served)
+            || seen == frozen
+            || link.compare_exchange(first, frozen, AcqRel, Relaxed).is_ok())
             && self.head.compare_exchange(head, first, Release, Relaxed).is_ok()
         {
             // SAFETY: both ends are past the node, and only this thread's swap took the head off it.
@@ -268,7 +273,7 @@ impl<T> List<T> {
         }
     }
 
-    /// Cuts out the settled nodes before the tail, and returns how many nodes it left. Only one
+    /// Cuts out the loose nodes before the tail, and returns how many nodes it left. Only one
     /// thread may sweep at a time.
     fn sweep(&self, guard: &Guard) -> usize {
         let ends = self.ends(guard);
@@ -288,7 +293,7 @@ impl<T> List<T> {
             };
             // Acquire as above, and Release passes that on to whoever reads the new link.
             let after = untagged(node.next.load(Acquire));
-            if node.is_settled()
+            if node.stands(Standing::Loose)
                 && previous.next.compare_exchange(raw, after, Release, Relaxed).is_ok()
             {
                 // SAFETY: the link was not frozen, so the head never reaches the node, and the

@@ -9,7 +9,7 @@
 //! [`Ticket`] is the owner's hold on a node and [`Match`] the partner's. Between them they keep to
 //! these stages, so the rest of the queue needs no `unsafe`.
 
-use crate::sync::{Arc, AtomicBool, AtomicPtr, AtomicU64, Backoff, UnsafeCell};
+use crate::sync::{Arc, AtomicPtr, AtomicU8, AtomicU64, Backoff, UnsafeCell};
 use crate::wait::{Kind, Signal};
 use std::mem::{self, ManuallyDrop};
 use std::ptr;
@@ -35,6 +35,16 @@ impl Role {
     }
 }
 
+/// Whether a node is settled, and if so how it will leave the list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Standing {
+    Open,
+    /// Settled at the front of the list. Only the head moves over it.
+    Served,
+    /// Settled wherever it stood. A sweep may cut it out.
+    Loose,
+}
+
 /// What passes between an owner and its partner.
 pub(super) enum Parcel<T> {
     Nothing,
@@ -53,7 +63,8 @@ pub(super) struct Node<T> {
     pub(super) sequence: AtomicU64,
     pub(super) role: Role,
     pub(super) kind: Kind,
-    settled: AtomicBool,
+    /// A [`Standing`].
+    standing: AtomicU8,
     released: Signal,
     /// The owner empties it. A node can be freed after `T`'s lifetime, so it never drops it.
     parcel: UnsafeCell<ManuallyDrop<Parcel<T>>>,
@@ -66,7 +77,7 @@ impl<T> Node<T> {
     /// A node that is already settled, to start a list with.
     pub(super) fn sentinel() -> Arc<Self> {
         let node = Self::new(Role::Item, Kind::Future);
-        node.settle();
+        node.settle(Standing::Served);
         node
     }
 
@@ -77,7 +88,7 @@ impl<T> Node<T> {
             sequence: AtomicU64::new(0),
             role,
             kind,
-            settled: AtomicBool::new(false),
+            standing: AtomicU8::new(Standing::Open as u8),
             released: Signal::new(),
             parcel: UnsafeCell::new(ManuallyDrop::new(Parcel::Nothing)),
         })
@@ -85,20 +96,27 @@ impl<T> Node<T> {
 
     #[inline]
     pub(super) fn is_settled(&self) -> bool {
-        // Acquire pairs with the Release in `settle`.
-        self.settled.load(Acquire)
+        !self.stands(Standing::Open)
     }
 
     #[inline]
-    fn settle(&self) -> bool {
-        // Release pairs with `is_settled`. The parcel came with the link that led to this node.
-        !self.settled.swap(true, AcqRel)
+    pub(super) fn stands(&self, standing: Standing) -> bool {
+        // Acquire pairs with the Release in `settle`.
+        self.standing.load(Acquire) == standing as u8
+    }
+
+    #[inline]
+    fn settle(&self, standing: Standing) -> bool {
+        // Release pairs with `stands`. The parcel came with the link that led to this node.
+        self.standing
+            .compare_exchange(Standing::Open as u8, standing as u8, AcqRel, Acquire)
+            .is_ok()
     }
 
     /// Becomes the node's partner, unless it is settled.
     #[inline]
-    pub(super) fn try_match(&self) -> Option<Match<'_, T>> {
-        self.settle().then_some(Match(self))
+    pub(super) fn try_match(&self, standing: Standing) -> Option<Match<'_, T>> {
+        self.settle(standing).then_some(Match(self))
     }
 
     /// # Safety
@@ -186,7 +204,7 @@ impl<T> Ticket<T> {
     /// partner came. A partner that has settled the node and not yet released it is waited out.
     #[inline]
     pub(super) fn finish<R>(self, read: impl FnOnce(&mut Parcel<T>, bool) -> R) -> R {
-        let withdrawn = !self.is_released() && self.0.settle();
+        let withdrawn = !self.is_released() && self.0.settle(Standing::Loose);
         let mut backoff = Backoff::new();
         while !withdrawn && !self.is_released() {
             backoff.snooze();

@@ -2,7 +2,7 @@
 
 use super::exchange::{Exchange, Seat, Stage, wake};
 use super::list::Arrival;
-use super::node::{Match, Node, Parcel, Role, Ticket, unpack};
+use super::node::{Match, Node, Parcel, Role, Standing, Ticket, unpack};
 use crate::sync::{Arc, reclaim};
 use crate::wait::{Caller, Closed, Refusal};
 use std::mem;
@@ -28,7 +28,7 @@ impl<T> Pledge<T> {
     #[inline]
     pub(crate) fn release(&mut self) {
         if let Some(node) = self.0.take() {
-            wake(node.try_match().and_then(Match::release));
+            wake(node.try_match(Standing::Served).and_then(Match::release));
         }
     }
 }
@@ -143,7 +143,11 @@ impl<T> Exchange<T> {
         if let Stage::Listed(ticket) = &mut seat.stage {
             ready!(ticket.poll(caller.waker));
         }
-        Poll::Ready(self.cancel_pledge(seat).ok_or(Closed))
+        match self.cancel_pledge(seat) {
+            Some(pledge) => Poll::Ready(Ok(pledge)),
+            // Released with no permit: the exchange is closed, or a taker knocked.
+            None => self.poll_pledge(seat, caller),
+        }
     }
 
     /// Ends a wait for a taker, and returns the hold on one if it came.
@@ -162,7 +166,8 @@ impl<T> Exchange<T> {
         value: &mut Option<T>,
     ) -> Result<(), Closed> {
         let node = pledge.0.take();
-        self.hand_over(node.as_deref().and_then(Node::try_match), value).finish(self);
+        self.hand_over(node.as_deref().and_then(|node| node.try_match(Standing::Served)), value)
+            .finish(self);
         outcome(value)
     }
 

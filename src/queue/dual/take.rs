@@ -1,12 +1,41 @@
 //! The taking side of the exchange.
 
-use super::exchange::{Exchange, Seat, Stage, wake};
+use super::exchange::{Exchange, Seat, Stage, wake, wake_all};
 use super::list::Arrival;
 use super::node::{Match, Parcel, Role, Ticket, unpack};
 use crate::sync::{Arc, Backoff, reclaim};
 use crate::wait::{Caller, Closed, Kind, Look, Miss, Refusal, Waiter, insist};
 use std::mem;
 use std::task::{Poll, Waker, ready};
+
+/// The waiting sinks that one taker has come across. They are woken when it has found its place.
+///
+/// A sink may have been abandoned, so the taker cannot wait for it and goes on down the list. The
+/// first gets a permit that holds no taker, and the others are only told to claim again.
+#[derive(Default)]
+struct Sinks {
+    granted: bool,
+    wakers: Vec<Waker>,
+}
+
+impl Sinks {
+    #[cold]
+    fn pass<T>(&mut self, mut sink: Match<'_, T>) {
+        if !mem::replace(&mut self.granted, true) {
+            sink.with_parcel(|parcel| *parcel = Parcel::Permit(None));
+        }
+        self.wakers.extend(sink.release());
+    }
+}
+
+impl Drop for Sinks {
+    #[inline]
+    fn drop(&mut self) {
+        if self.granted {
+            wake_all(mem::take(&mut self.wakers));
+        }
+    }
+}
 
 impl<T> Exchange<T> {
     /// Moves into `value` the oldest value that has been handed over, or else a waiting putter's.
@@ -52,9 +81,10 @@ impl<T> Exchange<T> {
             return caller.yield_now();
         }
         let mut backoff = Backoff::new();
+        let mut sinks = Sinks::default();
         while value.is_none() {
             match &mut seat.stage {
-                Stage::Fresh => self.arrive(seat, value, caller.kind),
+                Stage::Fresh => self.arrive(seat, value, caller.kind, &mut sinks),
                 Stage::Listed(ticket) => {
                     ready!(ticket.poll(caller.waker));
                     self.open_parcel(seat, value);
@@ -98,7 +128,7 @@ impl<T> Exchange<T> {
 
     /// Takes a spare call, meets a putter or joins the list.
     #[inline]
-    fn arrive(&self, seat: &mut Seat<T>, value: &mut Option<T>, kind: Kind) {
+    fn arrive(&self, seat: &mut Seat<T>, value: &mut Option<T>, kind: Kind, sinks: &mut Sinks) {
         if self.claim_spare() || self.is_closed() {
             seat.stage = Stage::Called;
             return;
@@ -116,15 +146,13 @@ impl<T> Exchange<T> {
                 }
                 waker
             }
+            Arrival::Met(sink) if sink.kind() == Kind::Stream => return sinks.pass(sink),
             Arrival::Met(mut claim) => {
-                // A sink may never use its permit, so this taker does not wait for it.
-                let ticket = (claim.kind() != Kind::Stream)
-                    .then(|| Ticket::new(Role::Reservation, kind, &mut None));
-                let node = ticket.as_ref().map(|ticket| Arc::clone(ticket.node()));
-                claim.with_parcel(|parcel| *parcel = Parcel::Permit(node));
-                if let Some(ticket) = ticket {
-                    seat.stage = Stage::Promised(Box::new((ticket, Waiter::default())));
-                }
+                let ticket = Ticket::new(Role::Reservation, kind, &mut None);
+                claim.with_parcel(|parcel| {
+                    *parcel = Parcel::Permit(Some(Arc::clone(ticket.node())))
+                });
+                seat.stage = Stage::Promised(Box::new((ticket, Waiter::default())));
                 claim.release()
             }
         };

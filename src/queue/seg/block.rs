@@ -1,10 +1,16 @@
 //! One node of the chain: a header, and a run of slots in the same allocation.
 
 use super::position::{MAX_SLOTS, Position};
-use crate::queue::slot::Slot;
+use crate::queue::slot::{Slot, Stamp};
 use crate::sync::AtomicPtr;
+use crate::sync::reclaim::{self, Guard};
 use std::alloc::{self, Layout};
 use std::ptr;
+
+/// The stamp of a slot whose value has been written. A slot is used once.
+pub(super) const WRITTEN: Stamp = Stamp(1);
+/// The stamp of a slot whose value has been moved out again.
+pub(super) const TAKEN: Stamp = Stamp(2);
 
 /// The slots of an idle queue's block fit in this, which keeps an idle channel under 1 KiB.
 const SMALL_BYTES: usize = 256;
@@ -41,7 +47,7 @@ impl<T> Block<T> {
         }
     }
 
-    pub(super) fn layout(len: usize) -> Layout {
+    fn layout(len: usize) -> Layout {
         let bytes = size_of::<Self>() + len * size_of::<Slot<T>>();
         Layout::from_size_align(bytes, align_of::<Self>()).expect("a block fits in memory")
     }
@@ -69,6 +75,38 @@ impl<T> Block<T> {
     pub(super) unsafe fn free(block: *mut Self) {
         // SAFETY: this is the layout that it was allocated with.
         unsafe { alloc::dealloc(block.cast(), Self::layout((*block).len)) };
+    }
+
+    /// Frees the block once no pinned thread can see it and no pop is reading from it.
+    ///
+    /// # Safety
+    ///
+    /// `block` must be out of reach of any thread that pins from now on, and each of its written
+    /// slots must have been claimed by a pop.
+    #[inline(never)]
+    pub(super) unsafe fn retire(block: *mut Self, guard: &Guard) {
+        // SAFETY: the block is freed only by the function deferred here. That drops no value, and
+        // frees it only once every pop was seen to be over.
+        unsafe {
+            let in_use = move || Self::slots(block).iter().any(|slot| slot.stamp() == WRITTEN);
+            // Checked now, while the slots are in the cache, and again only if a pop was slow.
+            let was_in_use = in_use();
+            reclaim::retire(guard, Self::layout((*block).len).size(), move || {
+                if was_in_use && in_use() { Self::retire(block, &reclaim::pin()) } else { Self::free(block) }
+            });
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `block` must be allocated, and `position` must lie in it.
+    #[inline]
+    pub(super) unsafe fn slot_at(block: *mut Self, position: Position) -> *const Slot<T> {
+        // SAFETY: the caller keeps the offset inside the allocation.
+        unsafe {
+            let index = position.0.wrapping_sub((*block).start.0) / Position::STEP;
+            (&raw const (*block).slots).cast::<Slot<T>>().add(index as usize)
+        }
     }
 
     /// # Safety

@@ -3,6 +3,7 @@
 //! Each end is a position and a pointer to the block that the position falls in. A push claims
 //! positions with one swap on `tail`, writes the slots and stamps them. A pop checks the stamps and
 //! then claims with one swap on `head`, so it never owns a slot that it would have to wait for.
+//! It checks a run of stamps ahead and leaves the count in the head word for the pops that follow.
 //! Both take effect at their swap; an empty pop at its load of `tail`.
 //!
 //! # Crossing to the next block
@@ -18,16 +19,18 @@
 //! # Who may touch a block
 //!
 //! Whoever swings `head_block` off a block retires it, having first helped `tail_block` off it. A
-//! thread that reads either pointer while pinned may therefore use the block. A push need not pin:
-//! the head cannot pass a slot until the push has stamped it, and that is the push's last access.
+//! thread that reads either pointer while pinned may therefore use the block. Owning a slot does as
+//! well as a pin, so most operations need none: the head cannot pass a slot until its push has
+//! stamped it, and a block is not freed until every pop has stamped its slot again. Each stamp is
+//! the operation's last access.
 //!
 //! The swaps on `head` and `tail` are `SeqCst`, and so are the loads of the other end. They are N1
-//! and W3 in the proof in `wait::list`.
+//! and W2 in the proof in `wait::list`.
 
-use super::block::Block;
-use super::position::{Position, Tail};
+use super::block::{Block, TAKEN, WRITTEN};
+use super::position::{Head, Position, Tail};
 use crate::queue::batch::{Source, Target};
-use crate::queue::slot::{Slot, Stamp};
+use crate::queue::slot::Slot;
 use crate::sync::reclaim::{self, Guard};
 use crate::sync::{AtomicPtr, AtomicU64, Gap, const_fn, each_despite_panics};
 use crate::wait::{Look, Miss};
@@ -35,14 +38,15 @@ use std::marker::PhantomData;
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
-/// The stamp of a slot whose value has been written. Slots are used once.
-const WRITTEN: Stamp = Stamp(1);
+/// The most slots that a pop checks for those after it. More spreads the cost of pinning more
+/// thinly, and makes one pop pay for more cache misses. Set by the unbounded cells of the race.
+const LOOK_AHEAD: usize = 64;
 
 /// See the module's description.
 #[repr(C)]
 pub(crate) struct Chain<T> {
     _before: Gap,
-    /// A [`Position`].
+    /// A [`Head`].
     head: AtomicU64,
     /// The oldest block not yet retired. Null until the first push.
     head_block: AtomicPtr<Block<T>>,
@@ -89,7 +93,7 @@ impl<T> Chain<T> {
         // SAFETY: the block is not retired until its slots are stamped, and the swap made these
         // `count` ours. They lie inside the block because the count starts at its length.
         unsafe {
-            let first = Block::slots(block).as_ptr().add((*block).len - tail.slots_left());
+            let first = Block::slot_at(block, tail.position());
             for offset in 0..count {
                 let slot = first.add(offset);
                 (*slot).write(source.next());
@@ -111,7 +115,7 @@ impl<T> Chain<T> {
         }
         let guard = reclaim::pin();
         let block = self.block_starting_at(tail.position(), &guard).ok_or(Miss::Busy)?;
-        let refilled = tail.refilled(block.len);
+        let refilled = tail.refilled(block.len, block.len > Block::<T>::SMALL);
         self.swap_tail(tail, refilled).map(|()| refilled)
     }
 
@@ -172,41 +176,69 @@ impl<T> Chain<T> {
         look: Look,
         wanted: impl Fn(Position) -> bool,
     ) -> Result<usize, Miss> {
+        // Acquire pairs with the swap below: the slots that it counts ready are written.
+        let mut head = Head(self.head.load(Acquire));
+        let mut ready = head.ready();
+        if ready == 0 {
+            (head, ready) = self.look_ahead(look)?;
+        }
+        if !wanted(head.position()) {
+            return Err(Miss::Unavailable);
+        }
+        let count = ready.min(target.wanted());
+        target.prepare(count);
+        // Acquire pairs with the Release of a link or of `leave_block`. If the swap succeeds, the
+        // head has not left the block in which these slots were found.
+        let block = self.head_block.load(Acquire);
+        // SeqCst pairs with `load_head`.
+        let swap = self.head.compare_exchange(head.0, head.claim(count, ready).0, SeqCst, Relaxed);
+        swap.map_err(|_| Miss::Busy)?;
+        // SAFETY: the slots are written and the swap made them ours. The block is not freed until
+        // they are stamped as taken.
+        unsafe {
+            let first = Block::slot_at(block, head.position());
+            for offset in 0..count {
+                let slot = first.add(offset);
+                target.accept((*slot).take());
+                Slot::publish_last(slot, TAKEN);
+            }
+        }
+        Ok(count)
+    }
+
+    /// Reads the head and counts the written slots from there, of which there is at least one.
+    #[inline(never)]
+    fn look_ahead(&self, look: Look) -> Result<(Head, usize), Miss> {
+        if look == Look::Sure {
+            // Needs no pin, and is the usual outcome for a receiver that is about to park.
+            match self.why_no_value(self.load_head()) {
+                Miss::Busy => {}
+                miss => return Err(miss),
+            }
+        }
         let guard = reclaim::pin();
         loop {
             // Acquire pairs with the Release of a link or of `leave_block`. So `head`, read after
             // it, is not before the block's start.
             let block = self.head_block.load(Acquire);
-            let head = Position(self.head.load(Relaxed));
-            if !wanted(head) {
-                return Err(Miss::Unavailable);
-            }
+            let head = Head(self.head.load(Relaxed));
             if !block.is_null() {
                 // SAFETY: the pointer was read while pinned.
                 let (start, slots) = unsafe { ((*block).start, Block::slots(block)) };
-                let rest = head.since(start).and_then(|index| slots.get(index..)).unwrap_or(&[]);
-                let ready = rest.iter().take(target.wanted());
-                let count = ready.take_while(|slot| slot.stamp() == WRITTEN).count();
-                if count > 0 {
-                    target.prepare(count);
-                    // SeqCst pairs with `load_head`.
-                    self.head
-                        .compare_exchange(head.0, head.plus(count).0, SeqCst, Relaxed)
-                        .map_err(|_| Miss::Busy)?;
-                    for slot in &rest[..count] {
-                        // SAFETY: the slot is written, and the swap made its position ours.
-                        target.accept(unsafe { slot.take() });
-                    }
-                    return Ok(count);
+                let rest = head.position().since(start).and_then(|index| slots.get(index..));
+                let ahead = rest.unwrap_or(&[]).iter().take(LOOK_AHEAD);
+                let ready = ahead.take_while(|slot| slot.stamp() == WRITTEN).count();
+                if ready > 0 {
+                    return Ok((head, ready));
                 }
                 // SAFETY: as above.
-                if unsafe { self.leave_block(block, head, &guard) } {
+                if unsafe { self.leave_block(block, head.position(), &guard) } {
                     continue;
                 }
             }
             return Err(match look {
                 Look::Glance => Miss::Unavailable,
-                Look::Sure => self.why_no_value(head),
+                Look::Sure => self.why_no_value(head.position()),
             });
         }
     }
@@ -216,21 +248,20 @@ impl<T> Chain<T> {
     /// # Safety
     ///
     /// `block` must have been read from `head_block` under `guard`.
-    #[inline(never)]
+    #[inline]
     unsafe fn leave_block(&self, block: *mut Block<T>, head: Position, guard: &Guard) -> bool {
         // SAFETY: the caller's guard protects `block` and every later one.
         // Acquire pairs with the Release in `block_starting_at`.
-        let (next, len) = unsafe { ((*block).next.load(Acquire), (*block).len) };
+        let next = unsafe { (*block).next.load(Acquire) };
         // SAFETY: as above.
         if next.is_null() || head.since(unsafe { (*next).start }).is_none() {
             return false;
         }
         self.swing_tail(block, next);
-        // Release pairs with the Acquire in `pop_if`.
+        // Release pairs with the Acquire loads of `head_block`.
         if self.head_block.compare_exchange(block, next, Release, Relaxed).is_ok() {
-            let bytes = Block::<T>::layout(len).size();
-            // SAFETY: neither end points to the block now, and freeing it drops no value.
-            unsafe { reclaim::retire(guard, bytes, move || Block::free(block)) };
+            // SAFETY: neither end points to the block now, and all its values are claimed.
+            unsafe { Block::retire(block, guard) };
         }
         true
     }
@@ -244,9 +275,17 @@ impl<T> Chain<T> {
     }
 
     /// If the chain is empty and its block is large, exchanges the block for a small one.
+    #[inline]
     pub(crate) fn trim(&self) {
-        let guard = reclaim::pin();
         let tail = self.load_tail();
+        if tail.is_large() && !tail.is_closed() {
+            self.end_block(tail);
+        }
+    }
+
+    #[cold]
+    fn end_block(&self, tail: Tail) {
+        let guard = reclaim::pin();
         // Acquire pairs with the Release in `swing_tail`. As in `push`, the swap vouches for it.
         // SAFETY: the pointer is read while pinned.
         let Some(last) = (unsafe { self.tail_block.load(Acquire).as_ref() }) else { return };
@@ -255,8 +294,8 @@ impl<T> Chain<T> {
             && last.start != tail.position()
             && self.load_head() == tail.position()
             && self.swap_tail(tail, tail.ended()).is_ok()
+            && self.refill().is_ok()
         {
-            self.block_starting_at(tail.position(), &guard);
             // SAFETY: the pointer is read under this guard, and is not null since a block exists.
             // Acquire pairs with the Release of a link or of `leave_block`.
             unsafe { self.leave_block(self.head_block.load(Acquire), tail.position(), &guard) };
@@ -266,7 +305,7 @@ impl<T> Chain<T> {
     #[inline]
     pub(super) fn load_head(&self) -> Position {
         // SeqCst pairs with the swap in `pop_if`.
-        Position(self.head.load(SeqCst))
+        Head(self.head.load(SeqCst)).position()
     }
 
     #[inline]
@@ -313,7 +352,7 @@ impl<T> Drop for Chain<T> {
     fn drop(&mut self) {
         // Relaxed: `&mut self` means that every other access happened before.
         let mut block = self.head_block.load(Relaxed);
-        let mut head = Position(self.head.load(Relaxed));
+        let mut head = Head(self.head.load(Relaxed)).position();
         each_despite_panics(|| {
             if block.is_null() {
                 return false;

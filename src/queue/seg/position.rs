@@ -1,8 +1,9 @@
 //! The packed words of the chain.
 //!
 //! ```text
-//!  63                  12 11        2     1        0
-//! |       position       | slots left | parity | closed |
+//!        63            13 12        3     2       1        0
+//! tail: |    position    | slots left | large | parity | closed |
+//! head: |    position    | ready      |                         |
 //! ```
 //!
 //! A [`Position`] is the upper part alone: it counts values, and wraps off the top of the word.
@@ -12,8 +13,9 @@
 
 const CLOSED: u64 = 1;
 const PARITY: u64 = 1 << 1;
-const SLOT: u64 = 1 << 2;
-const STEP: u64 = 1 << 12;
+const LARGE: u64 = 1 << 2;
+const SLOT: u64 = 1 << 3;
+const STEP: u64 = 1 << 13;
 
 /// The most slots that the tail can count.
 pub(super) const MAX_SLOTS: usize = (STEP / SLOT - 1) as usize;
@@ -74,8 +76,36 @@ impl Tail {
     }
 
     /// An ended tail, moved into a block of `count` slots.
-    pub(super) fn refilled(self, count: usize) -> Self {
-        Self((self.0 ^ PARITY) + count as u64 * SLOT)
+    pub(super) fn refilled(self, count: usize, large: bool) -> Self {
+        Self(((self.0 ^ PARITY) & !LARGE) + count as u64 * SLOT + u64::from(large) * LARGE)
+    }
+
+    /// Whether the last block is larger than an idle queue should keep.
+    #[inline]
+    pub(super) fn is_large(self) -> bool {
+        self.0 & LARGE != 0
+    }
+}
+
+/// The next position to pop at, and how many slots from there are known to be written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Head(pub(super) u64);
+
+impl Head {
+    #[inline]
+    pub(super) fn position(self) -> Position {
+        Position(self.0 & !(STEP - 1))
+    }
+
+    #[inline]
+    pub(super) fn ready(self) -> usize {
+        (self.0 % STEP / SLOT) as usize
+    }
+
+    /// The head once `count` slots are claimed, of `ready` that are written.
+    #[inline]
+    pub(super) fn claim(self, count: usize, ready: usize) -> Self {
+        Self(self.position().plus(count).0 | ((ready - count) as u64 * SLOT))
     }
 }
 
@@ -86,7 +116,7 @@ mod tests {
     #[test]
     fn positions_survive_wrapping_off_the_word() {
         let last = Position(0u64.wrapping_sub(STEP));
-        let tail = Tail(last.0).refilled(5).claim(3);
+        let tail = Tail(last.0).refilled(5, false).claim(3);
         assert_eq!((tail.position(), tail.slots_left()), (Position(0).plus(2), 2));
         assert_eq!(tail.position().since(last), Some(3));
         assert_eq!(last.since(tail.position()), None);
@@ -94,7 +124,7 @@ mod tests {
 
     #[test]
     fn ending_a_block_early_never_repeats_a_word() {
-        let tail = Tail(0).refilled(32).claim(16);
-        assert_ne!(tail.ended().refilled(16), tail);
+        let tail = Tail(0).refilled(32, false).claim(16);
+        assert_ne!(tail.ended().refilled(16, false), tail);
     }
 }
