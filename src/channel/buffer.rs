@@ -2,7 +2,6 @@
 
 use crate::queue::batch::{Source, Target};
 use crate::queue::{Capped, Chain, MAX_PERMITS, Ring};
-use crate::wait::spin::Flow;
 use crate::wait::{Closed, Look, Miss, insist};
 
 /// A bound up to this gets a ring, so that it never allocates again, unless its messages are so
@@ -131,10 +130,5 @@ impl<T> Buffer<T> {
             Self::Capped(capped) => Some(capped.capacity()),
             Self::Chain(_) => None,
         }
-    }
-
-    #[inline]
-    pub(super) fn flow(&self) -> Flow {
-        Flow::with_room(self.capacity().unwrap_or(usize::MAX))
     }
 }

@@ -5,8 +5,10 @@
 
 use super::buffer::Buffer;
 use crate::queue::batch::{Source, Target};
-use crate::sync::each_despite_panics;
-use crate::wait::{Caller, Closed, Look, Miss, Refusal, WaitList, Waiter, insist, spin};
+use crate::sync::{AtomicBool, each_despite_panics};
+use crate::wait::spin::Flow;
+use crate::wait::{Caller, Closed, Look, Miss, Refusal, WaitList, Waiter, insist};
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::Poll;
 
 /// See the module's description.
@@ -16,6 +18,8 @@ pub(super) struct Buffered<T> {
     pub(super) senders: WaitList,
     /// Waiting for a message.
     pub(super) receivers: WaitList,
+    /// Set after the buffer is closed, away from its busy cache lines. Only a hint to stop spinning.
+    closed: AtomicBool,
 }
 
 impl<T> Buffered<T> {
@@ -24,13 +28,21 @@ impl<T> Buffered<T> {
         // A ring never allocates in a steady state. The others keep as little as they can.
         let list =
             if matches!(buffer, Buffer::Ring(_)) { WaitList::for_waves } else { WaitList::new };
-        Self { buffer, senders: list(), receivers: list() }
+        Self { buffer, senders: list(), receivers: list(), closed: AtomicBool::new(false) }
+    }
+
+    #[inline]
+    fn flow(&self) -> Flow {
+        if self.closed.load(Relaxed) {
+            Flow::Ended
+        } else {
+            Flow::Buffered(self.buffer.capacity().unwrap_or(usize::MAX))
+        }
     }
 
     #[inline]
     pub(super) fn push(&self, source: &mut impl Source<T>, look: Look) -> Result<(), Miss> {
         let count = self.buffer.push(source, look)?;
-        spin::note_send();
         self.receivers.notify(count);
         Ok(())
     }
@@ -67,7 +79,7 @@ impl<T> Buffered<T> {
         attempt: impl FnMut(Look) -> Result<(), Miss>,
     ) -> Poll<Result<(), Closed>> {
         let looks_ready = || !self.buffer.is_full() || self.buffer.is_closed();
-        waiter.poll(&self.senders, caller, self.buffer.flow(), looks_ready, attempt)
+        waiter.poll(&self.senders, caller, self.flow(), looks_ready, attempt)
     }
 
     /// Pops at least one message, waiting for it.
@@ -78,9 +90,8 @@ impl<T> Buffered<T> {
         caller: Caller<'_>,
     ) -> Poll<Result<(), Closed>> {
         let looks_ready = || self.buffer.len() > 0 || self.buffer.is_closed();
-        waiter.poll(&self.receivers, caller, self.buffer.flow(), looks_ready, |look| {
-            self.pop(target, look)
-        })
+        waiter
+            .poll(&self.receivers, caller, self.flow(), looks_ready, |look| self.pop(target, look))
     }
 
     pub(super) fn push_reserved(&self, message: &mut Option<T>) -> Result<(), Refusal> {
@@ -110,6 +121,7 @@ impl<T> Buffered<T> {
     pub(super) fn close(&self) -> bool {
         let closed_it = self.buffer.close();
         if closed_it {
+            self.closed.store(true, Relaxed);
             let mut lists = [&self.senders, &self.receivers].into_iter();
             each_despite_panics(|| lists.next().map(WaitList::notify_all).is_some());
         }

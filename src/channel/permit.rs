@@ -108,7 +108,7 @@ impl<'a, T> Reservation<'a, T> {
 
 impl<T> Drop for Reservation<'_, T> {
     fn drop(&mut self) {
-        if self.progress.is_parked() {
+        if !self.progress.is_fresh() {
             self.shared.cancel_reserve(&mut self.progress);
         }
     }

@@ -4,7 +4,7 @@ use super::recv::{Recv, RecvMany};
 use super::shared::{Progress, Shared};
 use super::{Iter, RecvError, RecvTimeoutError, TryIter, TryRecvError, WeakReceiver};
 use crate::sync::Arc;
-use crate::wait::{Caller, Deadline, Kind, Waiter, block_on, budget};
+use crate::wait::{Caller, Deadline, Kind, block_on, budget};
 use futures_core::{FusedStream, Stream};
 use std::fmt;
 use std::future::poll_fn;
@@ -117,7 +117,7 @@ impl<T> Receiver<T> {
     #[inline]
     pub fn recv_blocking(&self) -> Result<T, RecvError> {
         let mut message = None;
-        if !self.shared.recv_at_once(&Waiter::default(), &mut message, Kind::Thread) {
+        if !self.shared.recv_at_once(&mut message, Kind::Thread) {
             self.recv_blocking_slowly(&mut message);
         }
         message.ok_or(RecvError)
@@ -140,7 +140,7 @@ impl<T> Receiver<T> {
     /// ```
     pub fn recv_blocking_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
         let (mut recv, mut message) = (self.recv(), None);
-        if !self.shared.recv_at_once(&Waiter::default(), &mut message, Kind::Thread) {
+        if !self.shared.recv_at_once(&mut message, Kind::Thread) {
             block_on(Deadline::after(timeout), |caller| recv.wait(&mut message, caller));
         }
         recv.conclude(&mut message)
@@ -243,7 +243,7 @@ impl<T> Stream for Receiver<T> {
     fn poll_next(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<T>> {
         let Self { shared, stream } = self.get_mut();
         let mut message = None;
-        if !shared.recv_at_once(&stream.waiter, &mut message, Kind::Stream) {
+        if !(stream.is_fresh() && shared.recv_at_once(&mut message, Kind::Stream)) {
             let _ = ready!(shared.poll_recv(stream, &mut message, Caller::stream(context)));
         }
         Poll::Ready(message)
@@ -277,7 +277,7 @@ impl<T> Drop for Receiver<T> {
         }
 
         let _leave = Leave(&self.shared);
-        if self.stream.is_parked() {
+        if !self.stream.is_fresh() {
             self.shared.cancel_recv(&mut self.stream, &mut None);
         }
     }

@@ -31,7 +31,7 @@ impl<'a, T> Recv<'a, T> {
     /// Ready once there is a `message`, or the channel is closed and empty.
     #[inline]
     pub(super) fn advance(&mut self, message: &mut Option<T>, caller: Caller<'_>) -> Poll<()> {
-        if self.shared.recv_at_once(&self.progress.waiter, message, caller.kind) {
+        if self.progress.is_fresh() && self.shared.recv_at_once(message, caller.kind) {
             return Poll::Ready(());
         }
         self.wait(message, caller)
@@ -39,7 +39,7 @@ impl<'a, T> Recv<'a, T> {
 
     /// Stops waiting, and makes one last try if no message has come.
     pub(super) fn conclude(&mut self, message: &mut Option<T>) -> Result<T, RecvTimeoutError> {
-        if self.progress.is_parked() {
+        if !self.progress.is_fresh() {
             self.shared.cancel_recv(&mut self.progress, message);
         }
         let last = if message.is_none() { self.shared.try_recv(message) } else { Ok(()) };
@@ -61,7 +61,7 @@ impl<T> Future for Recv<'_, T> {
 impl<T> Drop for Recv<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        if self.progress.is_parked() {
+        if !self.progress.is_fresh() {
             self.shared.cancel_recv(&mut self.progress, &mut None);
         }
     }
@@ -92,7 +92,7 @@ impl<'a, T> RecvMany<'a, T> {
         let before = target.buffer.len();
         match &shared.flavour {
             Flavour::Buffered(channel) => {
-                ready!(channel.poll_pop(&mut progress.waiter, target, caller))
+                ready!(progress.drive(|wait| channel.poll_pop(&mut wait.waiter, target, caller)))
                     .map_err(|_| RecvError)?;
                 // A run ends with its lap or its block. Take what was there besides, but do not
                 // follow a fast sender for ever.
@@ -105,8 +105,7 @@ impl<'a, T> RecvMany<'a, T> {
                 /// Bounds the work of one poll when blocked threads keep coming back.
                 const MOST: usize = 1024;
                 let mut message = None;
-                ready!(exchange.poll_take(&mut progress.seat, &mut message, caller))
-                    .map_err(|_| RecvError)?;
+                ready!(shared.poll_recv(progress, &mut message, caller)).map_err(|_| RecvError)?;
                 target.buffer.extend(message.take());
                 for _ in 1..target.limit.min(MOST) {
                     if !exchange.take_waiting(&mut message) {

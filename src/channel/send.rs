@@ -33,7 +33,7 @@ impl<'a, T> Send<'a, T> {
 
     #[inline]
     pub(super) fn at_once(&mut self, kind: Kind) -> bool {
-        self.shared.send_at_once(&self.progress.waiter, &mut self.message, kind)
+        self.progress.is_fresh() && self.shared.send_at_once(&mut self.message, kind)
     }
 
     #[inline]
@@ -57,7 +57,7 @@ impl<'a, T> Send<'a, T> {
 
     #[inline]
     fn withdraw(&mut self) {
-        if self.progress.is_parked() {
+        if !self.progress.is_fresh() {
             self.shared.cancel_send(&mut self.progress, &mut self.message);
         }
     }
@@ -106,15 +106,18 @@ impl<'a, T> SendMany<'a, T> {
     #[inline]
     pub(super) fn advance(&mut self, caller: Caller<'_>) -> Poll<Result<(), wait::Closed>> {
         let Send { shared, progress, message } = &mut self.front;
-        while !self.messages.is_empty() || message.is_some() || progress.is_parked() {
+        while !self.messages.is_empty() || message.is_some() || !progress.is_fresh() {
             ready!(match &shared.flavour {
-                Flavour::Buffered(channel) =>
-                    channel.poll_push(&mut progress.waiter, self.messages, caller),
-                Flavour::Rendezvous(exchange) => {
-                    if message.is_none() && !progress.is_parked() {
+                Flavour::Buffered(channel) => progress.drive(|wait| channel.poll_push(
+                    &mut wait.waiter,
+                    self.messages,
+                    caller
+                )),
+                Flavour::Rendezvous(_) => {
+                    if message.is_none() && progress.is_fresh() {
                         *message = self.messages.pop_front();
                     }
-                    exchange.poll_put(&mut progress.seat, message, caller)
+                    shared.poll_send(progress, message, caller)
                 }
             })?;
         }

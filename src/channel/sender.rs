@@ -5,7 +5,7 @@ use super::send::{Closed, Send, SendMany};
 use super::shared::Shared;
 use super::{SendError, SendTimeoutError, SenderSink, TrySendError, WeakSender};
 use crate::sync::Arc;
-use crate::wait::{Caller, Deadline, Kind, Refusal, Waiter, block_on, budget};
+use crate::wait::{Caller, Deadline, Kind, Refusal, block_on, budget, spin};
 use std::collections::VecDeque;
 use std::fmt;
 use std::future::poll_fn;
@@ -102,7 +102,8 @@ impl<T> Sender<T> {
     #[inline]
     pub fn send_blocking(&self, message: T) -> Result<(), SendError<T>> {
         let mut message = Some(message);
-        if !self.shared.send_at_once(&Waiter::default(), &mut message, Kind::Thread) {
+        spin::note_send();
+        if !self.shared.send_at_once(&mut message, Kind::Thread) {
             self.send_blocking_slowly(&mut message);
         }
         SendError::check(&mut message)

@@ -8,6 +8,7 @@ use super::buffered::Buffered;
 use crate::queue::{Chain, Exchange, Pledge, Seat};
 use crate::sync::{AtomicUsize, each_despite_panics};
 use crate::wait::{Caller, Closed, Kind, Look, Refusal, WaitList, Waiter, insist};
+use std::mem::ManuallyDrop;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::task::Poll;
@@ -34,8 +35,13 @@ impl<T> RefUnwindSafe for Shared<T> {}
 impl<T> UnwindSafe for Progress<T> {}
 impl<T> RefUnwindSafe for Progress<T> {}
 
-/// One operation's progress, on whichever flavour.
-pub(super) struct Progress<T> {
+/// One operation's progress. Most finish at their first attempt, so it starts as a single word that
+/// says "none", and has no destructor for the fast path to run: its owner ends it with a `cancel_`
+/// method of [`Shared`] unless it [`is_fresh`](Self::is_fresh).
+pub(super) struct Progress<T>(ManuallyDrop<Option<Wait<T>>>);
+
+/// The state of a wait, on whichever flavour.
+pub(super) struct Wait<T> {
     pub(super) waiter: Waiter,
     pub(super) seat: Seat<T>,
 }
@@ -43,13 +49,31 @@ pub(super) struct Progress<T> {
 impl<T> Progress<T> {
     #[inline]
     pub(super) fn new() -> Self {
-        Self { waiter: Waiter::default(), seat: Seat::FRESH }
+        Self(ManuallyDrop::new(None))
     }
 
-    /// Whether the operation has to be cancelled if it is abandoned.
     #[inline]
-    pub(super) fn is_parked(&self) -> bool {
-        self.waiter.is_parked() || self.seat.is_taken()
+    pub(super) fn is_fresh(&self) -> bool {
+        self.0.is_none()
+    }
+
+    /// Runs one poll of the wait. Once that is ready, the progress is fresh again.
+    #[inline]
+    pub(super) fn drive<R>(&mut self, poll: impl FnOnce(&mut Wait<T>) -> Poll<R>) -> Poll<R> {
+        let outcome = poll(
+            self.0.get_or_insert_with(|| Wait { waiter: Waiter::default(), seat: Seat::FRESH }),
+        );
+        if outcome.is_ready() {
+            // A finished wait holds nothing.
+            *self = Self::new();
+        }
+        outcome
+    }
+
+    fn end(&mut self, cancel: impl FnOnce(&mut Wait<T>)) {
+        if let Some(mut wait) = self.0.take() {
+            cancel(&mut wait);
+        }
     }
 }
 
@@ -72,26 +96,16 @@ impl<T> Shared<T> {
 
     /// The fast path of every waiting send: one attempt, which says whether it sent the message.
     #[inline]
-    pub(super) fn send_at_once(
-        &self,
-        waiter: &Waiter,
-        message: &mut Option<T>,
-        kind: Kind,
-    ) -> bool {
+    pub(super) fn send_at_once(&self, message: &mut Option<T>, kind: Kind) -> bool {
         matches!(&self.flavour, Flavour::Buffered(channel)
-            if waiter.may_go_ahead(&channel.senders, kind) && channel.push(message, Look::Glance).is_ok())
+            if Waiter::may_go_ahead(&channel.senders, kind) && channel.push(message, Look::Glance).is_ok())
     }
 
     /// The fast path of every waiting receive.
     #[inline]
-    pub(super) fn recv_at_once(
-        &self,
-        waiter: &Waiter,
-        message: &mut Option<T>,
-        kind: Kind,
-    ) -> bool {
+    pub(super) fn recv_at_once(&self, message: &mut Option<T>, kind: Kind) -> bool {
         matches!(&self.flavour, Flavour::Buffered(channel)
-            if waiter.may_go_ahead(&channel.receivers, kind) && channel.pop(message, Look::Glance).is_ok())
+            if Waiter::may_go_ahead(&channel.receivers, kind) && channel.pop(message, Look::Glance).is_ok())
     }
 
     #[inline]
@@ -117,10 +131,10 @@ impl<T> Shared<T> {
         message: &mut Option<T>,
         caller: Caller<'_>,
     ) -> Poll<Result<(), Closed>> {
-        match &self.flavour {
-            Flavour::Buffered(channel) => channel.poll_push(&mut progress.waiter, message, caller),
-            Flavour::Rendezvous(exchange) => exchange.poll_put(&mut progress.seat, message, caller),
-        }
+        progress.drive(|wait| match &self.flavour {
+            Flavour::Buffered(channel) => channel.poll_push(&mut wait.waiter, message, caller),
+            Flavour::Rendezvous(exchange) => exchange.poll_put(&mut wait.seat, message, caller),
+        })
     }
 
     #[inline(never)]
@@ -130,30 +144,28 @@ impl<T> Shared<T> {
         message: &mut Option<T>,
         caller: Caller<'_>,
     ) -> Poll<Result<(), Closed>> {
-        match &self.flavour {
-            Flavour::Buffered(channel) => channel.poll_pop(&mut progress.waiter, message, caller),
-            Flavour::Rendezvous(exchange) => {
-                exchange.poll_take(&mut progress.seat, message, caller)
-            }
-        }
+        progress.drive(|wait| match &self.flavour {
+            Flavour::Buffered(channel) => channel.poll_pop(&mut wait.waiter, message, caller),
+            Flavour::Rendezvous(exchange) => exchange.poll_take(&mut wait.seat, message, caller),
+        })
     }
 
     /// Ends a send. Its message is in `message` afterwards, unless a rendezvous has just taken it.
-    #[inline(never)]
+    #[cold]
     pub(super) fn cancel_send(&self, progress: &mut Progress<T>, message: &mut Option<T>) {
-        match &self.flavour {
-            Flavour::Buffered(channel) => progress.waiter.cancel(&channel.senders),
-            Flavour::Rendezvous(exchange) => exchange.cancel_put(&mut progress.seat, message),
-        }
+        progress.end(|wait| match &self.flavour {
+            Flavour::Buffered(channel) => wait.waiter.cancel(&channel.senders),
+            Flavour::Rendezvous(exchange) => exchange.cancel_put(&mut wait.seat, message),
+        });
     }
 
     /// Ends a receive. Only a thread's, on a rendezvous, can turn out to have a message.
-    #[inline(never)]
+    #[cold]
     pub(super) fn cancel_recv(&self, progress: &mut Progress<T>, message: &mut Option<T>) {
-        match &self.flavour {
-            Flavour::Buffered(channel) => progress.waiter.cancel(&channel.receivers),
-            Flavour::Rendezvous(exchange) => exchange.cancel_take(&mut progress.seat, message),
-        }
+        progress.end(|wait| match &self.flavour {
+            Flavour::Buffered(channel) => wait.waiter.cancel(&channel.receivers),
+            Flavour::Rendezvous(exchange) => exchange.cancel_take(&mut wait.seat, message),
+        });
     }
 
     /// Sends `message`, and leaves in its place the one that had to make room, if any.
@@ -183,19 +195,20 @@ impl<T> Shared<T> {
         progress: &mut Progress<T>,
         caller: Caller<'_>,
     ) -> Poll<Result<Pledge<T>, Closed>> {
-        match &self.flavour {
+        progress.drive(|wait| match &self.flavour {
             Flavour::Buffered(channel) => {
-                channel.poll_reserve(&mut progress.waiter, caller).map_ok(|()| Pledge::NONE)
+                channel.poll_reserve(&mut wait.waiter, caller).map_ok(|()| Pledge::NONE)
             }
-            Flavour::Rendezvous(exchange) => exchange.poll_pledge(&mut progress.seat, caller),
-        }
+            Flavour::Rendezvous(exchange) => exchange.poll_pledge(&mut wait.seat, caller),
+        })
     }
 
+    #[cold]
     pub(super) fn cancel_reserve(&self, progress: &mut Progress<T>) {
-        match &self.flavour {
-            Flavour::Buffered(channel) => progress.waiter.cancel(&channel.senders),
-            Flavour::Rendezvous(exchange) => drop(exchange.cancel_pledge(&mut progress.seat)),
-        }
+        progress.end(|wait| match &self.flavour {
+            Flavour::Buffered(channel) => wait.waiter.cancel(&channel.senders),
+            Flavour::Rendezvous(exchange) => drop(exchange.cancel_pledge(&mut wait.seat)),
+        });
     }
 
     /// Sends `message` into reserved room. It stays where it is if the channel is closed.

@@ -49,7 +49,7 @@ impl<T> SenderSink<T> {
     /// Stops waiting for room, and gives back any that is held.
     fn let_go(&mut self) {
         let Some(sender) = &self.sender else { return };
-        if self.progress.is_parked() {
+        if !self.progress.is_fresh() {
             sender.shared.cancel_reserve(&mut self.progress);
         }
         if let Some(room) = self.room.take() {

@@ -14,6 +14,14 @@ pub(crate) fn pause(count: u32) {
     }
 }
 
+/// Stands back after losing a swap, so that the winner works through a run of slots while it has
+/// their cache lines.
+#[cold]
+pub(crate) fn lose_race() {
+    // More helps the winner and delays the loser. Set by the 4x1 and 4x4 cells of the channel race.
+    pause(crate::wait::spin::knob(8));
+}
+
 /// Paces the retries of an operation that another thread got in the way of.
 pub(crate) struct Backoff {
     /// How many times this operation has stood back.
@@ -21,24 +29,19 @@ pub(crate) struct Backoff {
 }
 
 impl Backoff {
-    /// Pauses in one round. A long round lets the winner work through a run of slots while it has
-    /// their cache lines, and delays the loser as much. Set by the 4x4 cells of the channel race.
-    const PAUSES: u32 = 32;
-
     /// Rounds after which the other thread has probably lost its core, so spinning cannot help.
-    const ROUNDS: u32 = if cfg!(loom) { 1 } else { 6 };
+    const ROUNDS: u32 = if cfg!(loom) { 1 } else { 7 };
 
     pub(crate) fn new() -> Self {
         Self { rounds: 0 }
     }
 
-    /// Spins for one round, or returns `false` if spinning has stopped being worth it.
+    /// Spins twice as long as last time, or returns `false` if spinning has stopped being worth it.
     pub(crate) fn spin(&mut self) -> bool {
         if self.rounds == Self::ROUNDS {
             return false;
         }
-        // A half-written slot is usually finished within a cache miss, so look again soon once.
-        pause(if self.rounds == 0 { 4 } else { Self::PAUSES });
+        pause(1 << self.rounds);
         self.rounds += 1;
         true
     }

@@ -5,7 +5,7 @@ mod cell;
 pub(crate) mod reclaim;
 mod unwind;
 
-pub(crate) use backoff::{Backoff, pause};
+pub(crate) use backoff::{Backoff, lose_race, pause};
 pub(crate) use cell::UnsafeCell;
 pub(crate) use unwind::each_despite_panics;
 
@@ -68,8 +68,10 @@ impl Gap {
 
 /// A mutex without poisoning: no code that could leave its contents broken runs under one.
 #[derive(Debug)]
+#[allow(dead_code)]
 pub(crate) struct Mutex<T>(source::sync::Mutex<T>);
 
+#[allow(dead_code)]
 impl<T> Mutex<T> {
     pub(crate) fn new(value: T) -> Self {
         Self(source::sync::Mutex::new(value))

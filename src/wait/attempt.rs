@@ -1,6 +1,6 @@
 //! One try at a structure, and the ways it can fall short.
 
-use crate::sync::Backoff;
+use crate::sync::{Backoff, lose_race};
 
 /// Why a single attempt did nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,6 +11,17 @@ pub(crate) enum Miss {
     Busy,
     /// The structure is closed and, for a pop, drained.
     Closed,
+}
+
+impl Miss {
+    /// The outcome of a swap on one end of a structure. A loser stands back before it reports.
+    #[inline]
+    pub(crate) fn unless_swapped(swap: Result<u64, u64>) -> Result<(), Self> {
+        swap.map(drop).map_err(|_| {
+            lose_race();
+            Self::Busy
+        })
+    }
 }
 
 /// How hard an attempt works before it reports [`Miss::Unavailable`].

@@ -80,6 +80,11 @@ pub(crate) async fn proceed() {
     .await;
 }
 
+/// Whether the caller is a task spawned on tokio.
+pub(super) fn in_tokio_task() -> bool {
+    tokio_budget::governs()
+}
+
 #[inline(never)]
 fn buy() -> bool {
     if !tokio_budget::charge() {

@@ -21,7 +21,7 @@ pub(crate) use attempt::{Closed, Look, Miss, Refusal, insist};
 pub(crate) use list::WaitList;
 pub(crate) use park::{Deadline, block_on};
 pub(crate) use signal::Signal;
-pub(crate) use waiter::Waiter;
+pub(crate) use waiter::{STARVING_AFTER, Waiter};
 
 use crate::sync::thread;
 use std::task::{Context, Poll, Waker};

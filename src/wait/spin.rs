@@ -9,13 +9,13 @@
 //! A task pauses for a bounded time and then parks. A thread pauses, then offers its core to other
 //! threads a few times, and then parks.
 
-use super::{Kind, Look};
+use super::{Kind, Look, budget};
 use crate::sync::{pause, per_thread, thread};
 use std::cell::Cell;
 
 pub(crate) fn knob(i: usize) -> u32 {
     static K: std::sync::LazyLock<Vec<u32>> = std::sync::LazyLock::new(|| {
-        let mut k = vec![32, 64, 24, 128, 32, 4, 8, 2];
+        let mut k = vec![32, 64, 24, 128, 32, 4, 8, 2, 32, 3];
         for kv in std::env::var("K").unwrap_or_default().split_terminator(',') {
             let (a, b) = kv.split_once('=').unwrap();
             k[a.parse::<usize>().unwrap()] = b.parse().unwrap();
@@ -32,14 +32,16 @@ pub(crate) enum Flow {
     Lockstep,
     /// A run of messages, as many as this: each look takes a cache line away from it.
     Buffered(usize),
+    /// None: it has closed the channel.
+    Ended,
 }
 
 impl Flow {
     /// The most pauses between two looks.
-    fn stride(self) -> u32 {
+    fn stride(self) -> u8 {
         match self {
-            Self::Lockstep => 1,
-            Self::Buffered(room) => (room / knob(5) as usize).clamp(1, knob(4) as usize) as u32,
+            Self::Lockstep | Self::Ended => 1,
+            Self::Buffered(room) => (room / knob(5) as usize).clamp(1, knob(4) as usize) as u8,
         }
     }
 }
@@ -52,8 +54,8 @@ struct Odds {
 }
 
 impl Odds {
-    const fn new() -> Self {
-        Self { failures: Cell::new(0), skips: Cell::new(0) }
+    const fn new(skips: u16) -> Self {
+        Self { failures: Cell::new(0), skips: Cell::new(skips) }
     }
 
     #[inline]
@@ -77,6 +79,7 @@ impl Odds {
 struct Record {
     pausing: Odds,
     yielding: Odds,
+    task_yielding: Odds,
     /// Whether this thread has sent a message since it last spun. If so it may be waiting for an
     /// answer, and looks again soon.
     sent: Cell<bool>,
@@ -86,8 +89,9 @@ struct Record {
 
 per_thread! {
     static RECORD: Record = Record {
-        pausing: Odds::new(),
-        yielding: Odds::new(),
+        pausing: Odds::new(0),
+        yielding: Odds::new(0),
+        task_yielding: Odds::new(64),
         sent: Cell::new(false),
         unparked: Cell::new(false),
     };
@@ -104,122 +108,147 @@ pub(super) fn note_unpark() {
     let _ = RECORD.try_with(|record| record.unparked.set(true));
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Phase {
-    Start,
-    Pausing { left: u32, stride: u32 },
-    Yielding { left: u32 },
-    Over,
+/// What a waiter should do after a look that found nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Next {
+    /// Look again: a little time has passed.
+    Look,
+    /// Go to the back of the executor's queue, and then look again.
+    Yield,
+    Park,
 }
 
-/// One wait's progress through pausing and yielding.
-pub(crate) struct Spin {
-    kind: Kind,
-    flow: Flow,
-    phase: Phase,
+/// One wait's progress through pausing and yielding. After [`Next::Park`] it is new again.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Spin {
+    #[default]
+    New,
+    Pausing {
+        left: u8,
+        stride: u8,
+    },
+    Yielding {
+        left: u8,
+    },
+    TaskYielding {
+        left: u8,
+    },
 }
 
 impl Spin {
-    #[inline]
-    pub(crate) fn new(kind: Kind, flow: Flow) -> Self {
-        Self { kind, flow, phase: if cfg!(loom) { Phase::Over } else { Phase::Start } }
+    pub(crate) fn is_new(self) -> bool {
+        self == Self::New
     }
 
-    /// How hard to look now. While pausing, a glance leaves the other side's cache line alone.
+    /// How hard to look now. A glance leaves the other side's cache line alone.
     #[inline]
-    pub(crate) fn look(&self) -> Look {
-        if matches!(self.phase, Phase::Pausing { left: 1.., .. }) {
-            Look::Glance
-        } else {
-            Look::Sure
+    pub(crate) fn look(self, flow: Flow) -> Look {
+        match self {
+            Self::New | Self::Pausing { .. } if flow != Flow::Ended => Look::Glance,
+            _ => Look::Sure,
         }
     }
 
-    /// Waits a little after a look that found nothing, or returns `false` if it is time to park.
-    #[inline]
-    pub(crate) fn again(&mut self) -> bool {
-        if self.phase == Phase::Start && self.kind != Kind::Thread {
-            if !RECORD.with(|record| record.pausing.worth_trying()) {
-                self.phase = Phase::Over;
-                return false;
-            }
-        }
-        RECORD.with(|record| self.step(record))
-    }
-
+    /// Waits a little after a look that found nothing, unless it is time to do something else.
     #[inline(never)]
-    fn step(&mut self, record: &Record) -> bool {
-        loop {
-            self.phase = match self.phase {
-                Phase::Start if self.kind != Kind::Thread || record.pausing.worth_trying() => {
-                    Phase::Pausing {
-                        left: if self.kind == Kind::Thread { knob(1) } else { knob(0) },
-                        stride: if record.sent.take() { 1 } else { self.flow.stride() },
+    pub(crate) fn next(&mut self, kind: Kind, flow: Flow) -> Next {
+        if cfg!(loom) || flow == Flow::Ended {
+            *self = Self::New;
+            return Next::Park;
+        }
+        RECORD.with(|record| {
+            loop {
+                *self = match *self {
+                    Self::New if record.pausing.worth_trying() => Self::Pausing {
+                        left: if kind == Kind::Thread { knob(1) } else { knob(0) } as u8,
+                        stride: if record.sent.take() { 1 } else { flow.stride() },
+                    },
+                    Self::New => record.after_pausing(kind),
+                    Self::Pausing { left: 0, .. } => {
+                        record.pausing.failed();
+                        record.after_pausing(kind)
                     }
+                    Self::Pausing { left, stride } => {
+                        pause(stride.min(left).into());
+                        *self = Self::Pausing {
+                            left: left.saturating_sub(stride),
+                            stride: stride.saturating_mul(2).min(flow.stride()),
+                        };
+                        return Next::Look;
+                    }
+                    Self::Yielding { left: 0 } => {
+                        record.yielding.failed();
+                        Self::New
+                    }
+                    Self::Yielding { left } => {
+                        thread::yield_now();
+                        *self = Self::Yielding { left: left - 1 };
+                        return Next::Look;
+                    }
+                    Self::TaskYielding { left: 0 } => {
+                        record.task_yielding.failed();
+                        Self::New
+                    }
+                    Self::TaskYielding { left } => {
+                        *self = Self::TaskYielding { left: left - 1 };
+                        return Next::Yield;
+                    }
+                };
+                if self.is_new() {
+                    return Next::Park;
                 }
-                Phase::Start => self.after_pausing(record),
-                Phase::Pausing { left: 0, .. } => {
-                    record.pausing.failed();
-                    self.after_pausing(record)
-                }
-                Phase::Pausing { left, stride } => {
-                    pause(stride.min(left));
-                    self.phase = Phase::Pausing {
-                        left: left.saturating_sub(stride),
-                        stride: (stride * 2).min(self.flow.stride()),
-                    };
-                    return true;
-                }
-                Phase::Yielding { left: 0 } => {
-                    record.yielding.failed();
-                    Phase::Over
-                }
-                Phase::Yielding { left } => {
-                    thread::yield_now();
-                    self.phase = Phase::Yielding { left: left - 1 };
-                    return true;
-                }
-                Phase::Over => return false,
-            };
-        }
-    }
-
-    fn after_pausing(&self, record: &Record) -> Phase {
-        if self.kind != Kind::Thread {
-            return Phase::Over;
-        }
-        let left = if record.unparked.take() { knob(3) } else { knob(2) };
-        if record.yielding.worth_trying() { Phase::Yielding { left } } else { Phase::Over }
+            }
+        })
     }
 
     /// Records that the last look found what it was waiting for.
     #[inline]
-    pub(crate) fn succeeded(&self) {
-        match self.phase {
-            Phase::Pausing { .. } => RECORD.with(|record| record.pausing.succeeded()),
-            Phase::Yielding { .. } => RECORD.with(|record| record.yielding.succeeded()),
-            Phase::Start | Phase::Over => {}
+    pub(crate) fn succeeded(&mut self) {
+        match std::mem::take(self) {
+            Self::New => {}
+            Self::Pausing { .. } => RECORD.with(|record| record.pausing.succeeded()),
+            Self::Yielding { .. } => RECORD.with(|record| record.yielding.succeeded()),
+            Self::TaskYielding { .. } => RECORD.with(|record| record.task_yielding.succeeded()),
         }
     }
-}
 
-/// Calls `ready` until it returns `true` or parking looks like the better choice. It waits a little
-/// before the first call.
-#[inline]
-pub(crate) fn until(kind: Kind, flow: Flow, mut ready: impl FnMut() -> bool) -> bool {
-    let mut spin = Spin::new(kind, flow);
-    while spin.again() {
-        if ready() {
-            spin.succeeded();
-            return true;
-        }
-    }
-    false
-}
-
-impl Flow {
+    /// Looks until `ready`, which gives `Next::Look`, or until it is time to yield or park.
     #[inline]
-    pub(crate) fn with_room(room: usize) -> Self {
-        Self::Buffered(room)
+    pub(crate) fn until(
+        &mut self,
+        kind: Kind,
+        flow: Flow,
+        mut ready: impl FnMut() -> bool,
+    ) -> Next {
+        while !ready() {
+            match self.next(kind, flow) {
+                Next::Look => {}
+                next => return next,
+            }
+        }
+        self.succeeded();
+        Next::Look
     }
+}
+
+impl Record {
+    #[inline]
+    fn after_pausing(&self, kind: Kind) -> Spin {
+        match kind {
+            Kind::Thread => {
+                let left = if self.unparked.take() { knob(3) } else { knob(2) } as u8;
+                if self.yielding.worth_trying() { Spin::Yielding { left } } else { Spin::New }
+            }
+            _ if self.task_yielding.worth_trying() && budget::in_tokio_task() => {
+                Spin::TaskYielding { left: knob(9) as u8 }
+            }
+            _ => Spin::New,
+        }
+    }
+}
+
+/// Calls `ready` until it returns `true` or parking looks like the better choice.
+#[inline]
+pub(crate) fn until(kind: Kind, flow: Flow, ready: impl FnMut() -> bool) -> bool {
+    Spin::default().until(kind, flow, ready) == Next::Look
 }

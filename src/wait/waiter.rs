@@ -13,13 +13,13 @@
 //! being polled cannot hold them up.
 
 use super::list::Ticket;
-use super::spin::{Flow, Spin};
+use super::spin::{Flow, Next, Spin};
 use super::{Caller, Closed, Kind, Look, Miss, WaitList, budget};
 use crate::sync::Backoff;
 use std::task::Poll;
 
 /// Lower is fairer, and makes a crowd yield more often. Set by the 4x4 cells of the channel race.
-const STARVING_AFTER: u8 = 4;
+pub(crate) const STARVING_AFTER: u8 = 4;
 
 /// One operation's progress through the wait loop. Its owner calls [`cancel`](Self::cancel) if it
 /// abandons the operation.
@@ -32,23 +32,15 @@ pub(crate) struct Waiter {
     /// Whether this operation has yielded of its own accord. It does so only once, so that it
     /// finishes on an executor that never refills the budget.
     yielded: bool,
+    spin: Spin,
 }
 
 impl Waiter {
-    /// Whether [`cancel`](Self::cancel) has anything to do.
+    /// Whether a new operation may make a first attempt without going through
+    /// [`poll`](Self::poll), and if so charges it to the task's budget.
     #[inline]
-    pub(crate) fn is_parked(&self) -> bool {
-        self.ticket.is_some()
-    }
-
-    /// Whether the operation may make a first attempt without going through [`poll`](Self::poll),
-    /// and if so charges it to the task's budget.
-    #[inline]
-    pub(crate) fn may_go_ahead(&self, list: &WaitList, kind: Kind) -> bool {
-        self.ticket.is_none()
-            && !self.yielded
-            && !list.should_give_way()
-            && (kind == Kind::Thread || budget::pay())
+    pub(crate) fn may_go_ahead(list: &WaitList, kind: Kind) -> bool {
+        !list.should_give_way() && (kind == Kind::Thread || budget::pay())
     }
 
     /// Drives `attempt` until it succeeds or reports `Closed`. `looks_ready` guesses whether it
@@ -73,17 +65,18 @@ impl Waiter {
                 return caller.yield_now();
             }
         }
-        if self.ticket.is_none() && budget::must_yield(caller.kind, &mut self.yielded, &looks_ready)
+        if self.ticket.is_none()
+            && self.spin.is_new()
+            && budget::must_yield(caller.kind, &mut self.yielded, &looks_ready)
         {
             return caller.yield_now();
         }
 
         let mut backoff = Backoff::new();
-        let mut spin = Spin::new(caller.kind, flow);
         let mut joined = false;
         loop {
             let woken = self.ticket.is_some_and(|ticket| list.was_woken(ticket));
-            let look = if self.ticket.is_some() { Look::Sure } else { spin.look() };
+            let look = if self.ticket.is_some() { Look::Sure } else { self.spin.look(flow) };
             let outcome = match attempt(look) {
                 Ok(()) => Ok(()),
                 Err(Miss::Closed) => Err(Closed),
@@ -98,8 +91,12 @@ impl Waiter {
                     match self.ticket {
                         Some(ticket) if list.renew(ticket, caller.waker) => return Poll::Pending,
                         Some(_) => {}
-                        None if spin.again() => {}
                         None => {
+                            match self.spin.next(caller.kind, flow) {
+                                Next::Look => continue,
+                                Next::Yield => return caller.yield_now(),
+                                Next::Park => {}
+                            }
                             self.yielded = false;
                             self.ticket = Some(list.join(caller, self.is_starving()));
                             joined = true;
@@ -108,7 +105,7 @@ impl Waiter {
                     continue;
                 }
             };
-            spin.succeeded();
+            self.spin.succeeded();
             if woken {
                 self.ticket = None;
             }

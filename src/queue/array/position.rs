@@ -105,6 +105,7 @@ impl Geometry {
         if count < self.rest_of_lap(position) {
             Position(position.0 + count as u64 * STEP)
         } else {
+            std::hint::cold_path();
             Position(self.emptied(position).0)
         }
     }

@@ -133,7 +133,7 @@ impl<T> Ring<T> {
         target.prepare(run.len());
         let after = geometry.advance(head, run.len());
         // SeqCst pairs with the load in `length_at`.
-        self.head.compare_exchange(head.0, after.0, SeqCst, Relaxed).map_err(|_| Miss::Busy)?;
+        Miss::unless_swapped(self.head.compare_exchange(head.0, after.0, SeqCst, Relaxed))?;
         for slot in run {
             // SAFETY: the slot was full for this position, and the swap made the position ours.
             target.accept(unsafe { slot.take() });
@@ -191,7 +191,7 @@ impl<T> Ring<T> {
     #[inline]
     fn swap_tail(&self, from: Tail, to: Tail) -> Result<(), Miss> {
         // SeqCst pairs with `load_tail`.
-        self.tail.compare_exchange(from.0, to.0, SeqCst, Relaxed).map(drop).map_err(|_| Miss::Busy)
+        Miss::unless_swapped(self.tail.compare_exchange(from.0, to.0, SeqCst, Relaxed))
     }
 
     /// Sets room aside for one value. The capacity must not exceed `MAX_PERMITS`.

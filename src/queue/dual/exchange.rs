@@ -26,12 +26,14 @@
 use super::list::List;
 use super::node::{Match, Parcel, Role, Ticket};
 use crate::queue::seg::Chain;
-use crate::sync::{AtomicUsize, Gap, each_despite_panics, fence, reclaim, seq_cst_order};
-use crate::wait::spin::{self, Flow};
-use crate::wait::{Kind, WaitList, Waiter, budget, insist};
+use crate::sync::{
+    AtomicBool, AtomicUsize, Gap, each_despite_panics, fence, reclaim, seq_cst_order,
+};
+use crate::wait::spin::{Flow, Next, Spin};
+use crate::wait::{Caller, Kind, STARVING_AFTER, WaitList, Waiter, budget, insist};
 use std::mem;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::task::Waker;
+use std::task::{Poll, Waker};
 
 /// See the module's description.
 #[repr(C)]
@@ -42,6 +44,8 @@ pub(crate) struct Exchange<T> {
     pub(super) handed: Chain<T>,
     /// Calls that belong to no taker.
     spares: AtomicUsize,
+    /// Set when a taker keeps finding its value gone, to ask others to give way once. Only a hint.
+    give_way: AtomicBool,
     /// Takers that a permit holds.
     pub(super) promised: WaitList,
 }
@@ -51,6 +55,10 @@ pub(crate) struct Seat<T> {
     pub(super) stage: Stage<T>,
     /// Whether the operation has yielded to the executor.
     pub(super) yielded: bool,
+    /// How many calls in a row came to nothing.
+    pub(super) overtaken: u8,
+    /// Until a listed node is left with a waker, how long it has been watched.
+    spin: Option<Spin>,
 }
 
 pub(super) enum Stage<T> {
@@ -64,12 +72,27 @@ pub(super) enum Stage<T> {
 }
 
 impl<T> Seat<T> {
-    pub(crate) const FRESH: Self = Self { stage: Stage::Fresh, yielded: false };
+    pub(crate) const FRESH: Self =
+        Self { stage: Stage::Fresh, yielded: false, overtaken: 0, spin: None };
 
-    /// Whether cancelling has anything to do.
+    /// Whether the operation has begun to wait.
     #[inline]
-    pub(crate) fn is_taken(&self) -> bool {
+    pub(super) fn is_taken(&self) -> bool {
         !matches!(self.stage, Stage::Fresh)
+    }
+
+    /// Ready once a partner has released the listed node, if there is one.
+    #[inline]
+    pub(super) fn poll_listed(&mut self, caller: Caller<'_>) -> Poll<()> {
+        let Stage::Listed(ticket) = &mut self.stage else { return Poll::Ready(()) };
+        if let Some(spin) = &mut self.spin {
+            match spin.until(caller.kind, Flow::Lockstep, || ticket.is_released()) {
+                Next::Look => return Poll::Ready(()),
+                Next::Yield => return caller.yield_now(),
+                Next::Park => self.spin = None,
+            }
+        }
+        ticket.poll(caller.waker)
     }
 
     #[inline]
@@ -97,6 +120,7 @@ impl<T> Exchange<T> {
             list: List::new(),
             handed: Chain::new(),
             spares: AtomicUsize::new(0),
+            give_way: AtomicBool::new(false),
             promised: WaitList::new(),
         }
     }
@@ -104,6 +128,14 @@ impl<T> Exchange<T> {
     /// Whether a fresh operation has to yield to the executor first.
     #[inline]
     pub(super) fn must_yield(&self, seat: &mut Seat<T>, kind: Kind, role: Role) -> bool {
+        if role == Role::Reservation && self.give_way.load(Relaxed) {
+            if seat.yielded {
+                self.give_way.store(false, Relaxed);
+            } else if self.spares.load(Relaxed) > 0 {
+                seat.yielded = true;
+                return true;
+            }
+        }
         let looks_ready = || {
             let partner = self.list.waiting().is_some_and(|waiting| !waiting.same_side(role));
             partner || self.is_closed() || (role == Role::Reservation && !self.handed.is_empty())
@@ -113,12 +145,20 @@ impl<T> Exchange<T> {
         must
     }
 
-    /// Makes up for what a closer or a spare may have missed while `ticket` was being appended, and
-    /// spins for a partner if that is likely to pay.
+    /// Records that the value which `seat` was called to had gone. A stream's call is a spare, so a
+    /// running taker could otherwise get there first every time.
+    #[cold]
+    pub(super) fn note_overtaken(&self, seat: &mut Seat<T>) {
+        seat.overtaken = seat.overtaken.saturating_add(1);
+        if seat.overtaken >= STARVING_AFTER {
+            self.give_way.store(true, Relaxed);
+        }
+    }
+
+    /// Makes up for what a closer or a spare may have missed while `ticket` was being appended.
     #[inline]
     pub(super) fn settle_in(&self, seat: &mut Seat<T>, ticket: Ticket<T>) {
-        let node = ticket.node();
-        let (role, kind) = (node.role, node.kind);
+        let role = ticket.node().role;
         seat.stage = Stage::Listed(ticket);
         // The append and these two SeqCst loads pair with the fences in `close` and `share_spares`.
         seq_cst_order();
@@ -127,9 +167,7 @@ impl<T> Exchange<T> {
         } else if role == Role::Reservation && self.spares.load(SeqCst) > 0 {
             self.share_spares();
         }
-        if let Stage::Listed(ticket) = &seat.stage {
-            spin::until(kind, Flow::Lockstep, || ticket.is_released());
-        }
+        seat.spin = Some(Spin::New);
     }
 
     /// Sends `value` to `taker`, or through `handed` to whoever comes next if there is no taker.

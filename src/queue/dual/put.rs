@@ -86,9 +86,7 @@ impl<T> Exchange<T> {
                 }
             }
         }
-        if let Stage::Listed(ticket) = &mut seat.stage {
-            ready!(ticket.poll(caller.waker));
-        }
+        ready!(seat.poll_listed(caller));
         self.cancel_put(seat, value);
         Poll::Ready(outcome(value))
     }
@@ -140,9 +138,7 @@ impl<T> Exchange<T> {
                 }
             }
         }
-        if let Stage::Listed(ticket) = &mut seat.stage {
-            ready!(ticket.poll(caller.waker));
-        }
+        ready!(seat.poll_listed(caller));
         match self.cancel_pledge(seat) {
             Some(pledge) => Poll::Ready(Ok(pledge)),
             // Released with no permit: the exchange is closed, or a taker knocked.

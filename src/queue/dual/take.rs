@@ -85,8 +85,8 @@ impl<T> Exchange<T> {
         while value.is_none() {
             match &mut seat.stage {
                 Stage::Fresh => self.arrive(seat, value, caller.kind, &mut sinks),
-                Stage::Listed(ticket) => {
-                    ready!(ticket.poll(caller.waker));
+                Stage::Listed(_) => {
+                    ready!(seat.poll_listed(caller));
                     self.open_parcel(seat, value);
                 }
                 Stage::Promised(promise) => {
@@ -97,7 +97,11 @@ impl<T> Exchange<T> {
                     self.open_parcel(seat, value);
                 }
                 Stage::Called => match self.handed.pop(value, Look::Sure) {
-                    Ok(_) | Err(Miss::Unavailable) => seat.stage = Stage::Fresh,
+                    Ok(_) => seat.stage = Stage::Fresh,
+                    Err(Miss::Unavailable) => {
+                        seat.stage = Stage::Fresh;
+                        self.note_overtaken(seat);
+                    }
                     Err(Miss::Closed) => {
                         seat.stage = Stage::Fresh;
                         return Poll::Ready(Err(Closed));
@@ -112,6 +116,7 @@ impl<T> Exchange<T> {
                 },
             }
         }
+        seat.overtaken = 0;
         Poll::Ready(Ok(()))
     }
 

@@ -92,7 +92,11 @@ impl<T> Block<T> {
             // Checked now, while the slots are in the cache, and again only if a pop was slow.
             let was_in_use = in_use();
             reclaim::retire(guard, Self::layout((*block).len).size(), move || {
-                if was_in_use && in_use() { Self::retire(block, &reclaim::pin()) } else { Self::free(block) }
+                if was_in_use && in_use() {
+                    Self::retire(block, &reclaim::pin())
+                } else {
+                    Self::free(block)
+                }
             });
         }
     }

@@ -79,7 +79,7 @@ impl<T> Capped<T> {
         // SeqCst pairs with `load_admitted`.
         let swap =
             self.admitted.compare_exchange(admitted.0, admitted.plus(count).0, SeqCst, Relaxed);
-        swap.map(|_| count).map_err(|_| Miss::Busy)
+        Miss::unless_swapped(swap).map(|()| count)
     }
 
     /// Gives back room set aside by [`reserve`](Self::reserve).

@@ -192,7 +192,7 @@ impl<T> Chain<T> {
         let block = self.head_block.load(Acquire);
         // SeqCst pairs with `load_head`.
         let swap = self.head.compare_exchange(head.0, head.claim(count, ready).0, SeqCst, Relaxed);
-        swap.map_err(|_| Miss::Busy)?;
+        Miss::unless_swapped(swap)?;
         // SAFETY: the slots are written and the swap made them ours. The block is not freed until
         // they are stamped as taken.
         unsafe {
@@ -317,7 +317,7 @@ impl<T> Chain<T> {
     #[inline]
     fn swap_tail(&self, from: Tail, to: Tail) -> Result<(), Miss> {
         // SeqCst pairs with `load_tail`.
-        self.tail.compare_exchange(from.0, to.0, SeqCst, Relaxed).map(drop).map_err(|_| Miss::Busy)
+        Miss::unless_swapped(self.tail.compare_exchange(from.0, to.0, SeqCst, Relaxed))
     }
 
     /// Refuses all later pushes. Returns whether this call was the one that closed it.
