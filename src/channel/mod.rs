@@ -13,6 +13,9 @@
 //! Every message whose send succeeded is received exactly once, in its sender's order, as long as a
 //! receiver remains. Dropping a receive, in a `select!` or anywhere else, takes nothing.
 //!
+//! A channel closes when all its senders or all its receivers are gone, so drop the handle that
+//! you cloned the others from. Receivers get the whole backlog before they see that it has closed.
+//!
 //! # Examples
 //!
 //! ```
@@ -98,6 +101,9 @@ pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
 ///
 /// Waiters are served first come, first served. If a receive is dropped after a send has met it,
 /// the message goes to the next receive, ahead of any other.
+///
+/// Every meeting can cost a switch between tasks or threads, so hand small work over in batches, or
+/// use a channel with room.
 ///
 /// # Examples
 ///

@@ -18,7 +18,8 @@ use std::task::{Context, Poll, ready};
 ///
 /// A sink can be left unpolled without being dropped, so a rendezvous receive never waits for one.
 /// It lets the longest-waiting sink send and carries on. If another sender reaches it first, the
-/// sink's message is kept for the next receive.
+/// sink's message is kept for the next receive. So is that of a sink which has been passed over
+/// several times in a row: each sink can be one message ahead of the receivers.
 ///
 /// # Examples
 ///

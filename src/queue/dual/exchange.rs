@@ -128,13 +128,8 @@ impl<T> Exchange<T> {
     /// Whether a fresh operation has to yield to the executor first.
     #[inline]
     pub(super) fn must_yield(&self, seat: &mut Seat<T>, kind: Kind, role: Role) -> bool {
-        if role == Role::Reservation && self.give_way.load(Relaxed) {
-            if seat.yielded {
-                self.give_way.store(false, Relaxed);
-            } else if self.spares.load(Relaxed) > 0 {
-                seat.yielded = true;
-                return true;
-            }
+        if role == Role::Reservation && self.must_give_way(seat, || self.spares.load(Relaxed) > 0) {
+            return true;
         }
         let looks_ready = || {
             let partner = self.list.waiting().is_some_and(|waiting| !waiting.same_side(role));
@@ -145,11 +140,25 @@ impl<T> Exchange<T> {
         must
     }
 
+    /// Whether a taker that `competes` with a starving one has to yield first. It does so once.
+    #[inline]
+    pub(super) fn must_give_way(&self, seat: &mut Seat<T>, competes: impl Fn() -> bool) -> bool {
+        if !self.give_way.load(Relaxed) || seat.overtaken >= STARVING_AFTER {
+            return false;
+        }
+        if seat.yielded {
+            self.give_way.store(false, Relaxed);
+            return false;
+        }
+        seat.yielded = competes();
+        seat.yielded
+    }
+
     /// Records that the value which `seat` was called to had gone. A stream's call is a spare, so a
     /// running taker could otherwise get there first every time.
     #[cold]
     pub(super) fn note_overtaken(&self, seat: &mut Seat<T>) {
-        seat.overtaken = seat.overtaken.saturating_add(1);
+        (seat.overtaken, seat.yielded) = (seat.overtaken.saturating_add(1), false);
         if seat.overtaken >= STARVING_AFTER {
             self.give_way.store(true, Relaxed);
         }

@@ -4,7 +4,7 @@ use super::exchange::{Exchange, Seat, Stage, wake};
 use super::list::Arrival;
 use super::node::{Match, Node, Parcel, Role, Standing, Ticket, unpack};
 use crate::sync::{Arc, reclaim};
-use crate::wait::{Caller, Closed, Refusal};
+use crate::wait::{Caller, Closed, Refusal, STARVING_AFTER};
 use std::mem;
 use std::task::{Poll, Waker, ready};
 
@@ -139,11 +139,15 @@ impl<T> Exchange<T> {
             }
         }
         ready!(seat.poll_listed(caller));
-        match self.cancel_pledge(seat) {
-            Some(pledge) => Poll::Ready(Ok(pledge)),
-            // Released with no permit: the exchange is closed, or a taker knocked.
-            None => self.poll_pledge(seat, caller),
+        let pledge = self.cancel_pledge(seat);
+        // Released with no permit: the exchange is closed, or a taker chose another sink. One that
+        // is passed over again and again sends ahead, since it may never be first in line.
+        if pledge.is_none() && (self.is_closed() || seat.overtaken < STARVING_AFTER) {
+            seat.overtaken += u8::from(!self.is_closed());
+            return self.poll_pledge(seat, caller);
         }
+        seat.overtaken = 0;
+        Poll::Ready(Ok(pledge.unwrap_or(Pledge::NONE)))
     }
 
     /// Ends a wait for a taker, and returns the hold on one if it came.

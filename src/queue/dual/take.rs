@@ -87,6 +87,10 @@ impl<T> Exchange<T> {
                 Stage::Fresh => self.arrive(seat, value, caller.kind, &mut sinks),
                 Stage::Listed(_) => {
                     ready!(seat.poll_listed(caller));
+                    // One value wakes every stream, so a starving one needs the others to wait.
+                    if caller.kind == Kind::Stream && self.must_give_way(seat, || true) {
+                        return caller.yield_now();
+                    }
                     self.open_parcel(seat, value);
                 }
                 Stage::Promised(promise) => {
@@ -116,7 +120,7 @@ impl<T> Exchange<T> {
                 },
             }
         }
-        seat.overtaken = 0;
+        (seat.overtaken, seat.yielded) = (0, false);
         Poll::Ready(Ok(()))
     }
 
