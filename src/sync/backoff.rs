@@ -19,7 +19,7 @@ pub(crate) fn pause(count: u32) {
 #[cold]
 pub(crate) fn lose_race() {
     // More helps the winner and delays the loser. Set by the 4x1 and 4x4 cells of the channel race.
-    pause(crate::wait::spin::knob(8));
+    pause(32);
 }
 
 /// Paces the retries of an operation that another thread got in the way of.

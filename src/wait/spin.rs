@@ -6,24 +6,35 @@
 //! [`Odds`] of each way of waiting and skips one that has stopped working. That is why a channel
 //! under light load, or in a process pinned to one core, hardly spins at all.
 //!
-//! A task pauses for a bounded time and then parks. A thread pauses, then offers its core to other
-//! threads a few times, and then parks.
+//! A waiter pauses for a bounded time, then yields a few times, and then parks. A thread yields its
+//! core. A task yields to its executor, but only on tokio, where that is known to run other tasks.
 
 use super::{Kind, Look, budget};
 use crate::sync::{pause, per_thread, thread};
 use std::cell::Cell;
 
-pub(crate) fn knob(i: usize) -> u32 {
-    static K: std::sync::LazyLock<Vec<u32>> = std::sync::LazyLock::new(|| {
-        let mut k = vec![32, 64, 24, 128, 32, 4, 8, 2, 32, 3];
-        for kv in std::env::var("K").unwrap_or_default().split_terminator(',') {
-            let (a, b) = kv.split_once('=').unwrap();
-            k[a.parse::<usize>().unwrap()] = b.parse().unwrap();
-        }
-        k
-    });
-    K[i]
-}
+// Each of these trades time wasted on a partner that never comes against the price of parking just
+// before one does. All were set by the channel race.
+
+/// Pauses before a task stops looking. It is holding up the other tasks of its worker.
+const TASK_PAUSES: u8 = 48;
+/// Pauses before a thread starts to yield.
+const THREAD_PAUSES: u8 = 64;
+/// Times that a task goes to the back of its executor's queue before it parks.
+const TASK_YIELDS: u8 = 6;
+/// Times that a thread offers its core before it parks.
+const THREAD_YIELDS: u8 = 24;
+/// The same, just after it has unparked another thread, which takes about this long to get going.
+const YIELDS_AFTER_UNPARK: u8 = 128;
+/// The most pauses between two looks at a buffer, and the messages of its room that earn each one.
+const LONGEST_STRIDE: usize = 16;
+const ROOM_PER_PAUSE: usize = 4;
+/// Failures in a row before a way of waiting is skipped, and how often the skips may then double.
+const TOLERATED_FAILURES: u8 = 4;
+const MOST_DOUBLINGS: u8 = 8;
+/// Waits before a thread's tasks first yield instead of parking. A program with little traffic
+/// never sees a task wake itself.
+const QUIET_START: u16 = 64;
 
 /// How much the other side can get done while this one stands back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,7 +52,7 @@ impl Flow {
     fn stride(self) -> u8 {
         match self {
             Self::Lockstep | Self::Ended => 1,
-            Self::Buffered(room) => (room / knob(5) as usize).clamp(1, knob(4) as usize) as u8,
+            Self::Buffered(room) => (room / ROOM_PER_PAUSE).clamp(1, LONGEST_STRIDE) as u8,
         }
     }
 }
@@ -66,9 +77,9 @@ impl Odds {
     }
 
     fn failed(&self) {
-        let failures = (self.failures.get() + 1).min((knob(7) + knob(6)) as u8);
+        let failures = (self.failures.get() + 1).min(TOLERATED_FAILURES + MOST_DOUBLINGS);
         self.failures.set(failures);
-        self.skips.set((1 << failures.saturating_sub(knob(7) as u8)) - 1);
+        self.skips.set((1 << failures.saturating_sub(TOLERATED_FAILURES)) - 1);
     }
 
     fn succeeded(&self) {
@@ -91,7 +102,7 @@ per_thread! {
     static RECORD: Record = Record {
         pausing: Odds::new(0),
         yielding: Odds::new(0),
-        task_yielding: Odds::new(64),
+        task_yielding: Odds::new(QUIET_START),
         sent: Cell::new(false),
         unparked: Cell::new(false),
     };
@@ -160,7 +171,7 @@ impl Spin {
             loop {
                 *self = match *self {
                     Self::New if record.pausing.worth_trying() => Self::Pausing {
-                        left: if kind == Kind::Thread { knob(1) } else { knob(0) } as u8,
+                        left: if kind == Kind::Thread { THREAD_PAUSES } else { TASK_PAUSES },
                         stride: if record.sent.take() { 1 } else { flow.stride() },
                     },
                     Self::New => record.after_pausing(kind),
@@ -236,11 +247,11 @@ impl Record {
     fn after_pausing(&self, kind: Kind) -> Spin {
         match kind {
             Kind::Thread => {
-                let left = if self.unparked.take() { knob(3) } else { knob(2) } as u8;
+                let left = if self.unparked.take() { YIELDS_AFTER_UNPARK } else { THREAD_YIELDS };
                 if self.yielding.worth_trying() { Spin::Yielding { left } } else { Spin::New }
             }
             _ if self.task_yielding.worth_trying() && budget::in_tokio_task() => {
-                Spin::TaskYielding { left: knob(9) as u8 }
+                Spin::TaskYielding { left: TASK_YIELDS }
             }
             _ => Spin::New,
         }
