@@ -14,7 +14,11 @@ mod sync;
 mod wait;
 
 // Structures.
+pub mod exchanger;
 pub mod queue;
+pub mod stack;
+pub mod tree;
 
 // Hand-over.
+pub mod awaitable;
 pub mod channel;

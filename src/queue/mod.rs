@@ -4,20 +4,33 @@
 //! |---|---|---|
 //! | [`ArrayQueue`] | a fixed number of values | never |
 //! | [`SegQueue`] | any number | never |
+//! | [`MsQueue`] | any number | never, not even for a suspended thread |
+//! | [`BlockingQueue`] | a fixed number, or any | as a task or a thread |
 //! | [`DualQueue`] | none: each put meets a take | as a task or a thread |
 //!
 //! Calls that can fail return the errors of [`channel`](crate::channel).
 
 mod array;
 pub(crate) mod batch;
+mod blocking;
+pub(crate) mod collection;
 mod dual;
+pub(crate) mod gate;
+mod ms;
 mod seg;
 mod slot;
 
 pub use array::{ArrayQueue, ArrayQueueIntoIter};
+pub use blocking::{BlockingQueue, BlockingQueueIntoIter};
 pub use dual::{DualQueue, DualQueueIntoIter};
+pub use ms::{MsQueue, MsQueueIntoIter};
 pub use seg::{SegQueue, SegQueueIntoIter};
 
 pub(crate) use array::{MAX_PERMITS, Ring};
 pub(crate) use dual::{Exchange, Pledge, Seat};
 pub(crate) use seg::{Capped, Chain};
+
+// For the models, which check that they reach the paths they are about.
+#[cfg(loom)]
+#[doc(hidden)]
+pub use crate::sync::rare;

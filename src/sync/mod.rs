@@ -1,7 +1,12 @@
 //! The one place atomics, cells, locks and threads come from, so that loom can replace them.
 
+pub(crate) mod arena;
 mod backoff;
 mod cell;
+pub(crate) mod contention;
+pub(crate) mod node;
+pub(crate) mod random;
+pub mod rare;
 pub(crate) mod reclaim;
 mod unwind;
 
