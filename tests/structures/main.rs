@@ -1,0 +1,47 @@
+//! The stacks, queues, exchanger, trees and waiting wrappers, through their public API.
+//!
+//! The paths that only a collision leads to are forced one step at a time by unit tests beside each
+//! algorithm.
+
+#![cfg(not(loom))]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod arguments;
+mod awaitable;
+mod collections;
+mod counters;
+mod exchanger;
+mod waiting;
+
+#[global_allocator]
+static ALLOCATOR: support::allocator::Counting = support::allocator::Counting;
+
+/// Runs `body` on `count` threads that start together, and returns what each returned.
+fn on_threads<R: Send>(count: usize, body: impl Fn(usize) -> R + Sync) -> Vec<R> {
+    let (start, body) = (&std::sync::Barrier::new(count), &body);
+    std::thread::scope(|scope| {
+        let spawn = |index| {
+            scope.spawn(move || {
+                start.wait();
+                body(index)
+            })
+        };
+        let threads: Vec<_> = (0..count).map(spawn).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+/// `count`, or far fewer under Miri.
+const fn scaled(count: usize) -> usize {
+    if cfg!(miri) { count / 500 + 10 } else { count }
+}
+
+/// Checks that `values` are `0..count`, once each.
+#[track_caller]
+fn assert_each_once(values: impl IntoIterator<Item = usize>, count: usize) {
+    let mut values = Vec::from_iter(values);
+    values.sort_unstable();
+    assert!(values.iter().copied().eq(0..count), "{} values for {count}", values.len());
+}
