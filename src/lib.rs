@@ -22,3 +22,6 @@ pub mod tree;
 // Hand-over.
 pub mod awaitable;
 pub mod channel;
+
+// Work.
+pub mod pool;

@@ -1,0 +1,128 @@
+//! Splitting work that borrows from the stack.
+
+use super::handle::JobPool;
+use super::raw::{self, Scope};
+use super::worker::Worker;
+
+/// Runs both closures, in parallel if a worker is free, and returns both results.
+///
+/// Inside a job it uses that job's pool, and allocates nothing. Anywhere else it uses the
+/// [global](JobPool::global) pool and blocks the thread, so a task should call it inside a job.
+///
+/// The closures may run one after the other, so neither may block until the other acts.
+///
+/// # Panics
+///
+/// If either closure does, once both have finished. If both do, with the left one's payload.
+///
+/// # Examples
+///
+/// ```
+/// let mut numbers = [3, 1, 2, 6, 5, 4];
+/// let (left, right) = numbers.split_at_mut(3);
+/// handover::pool::join(|| left.sort(), || right.sort());
+/// assert_eq!(numbers, [1, 2, 3, 4, 5, 6]);
+/// ```
+#[inline]
+pub fn join<A: Send, B: Send>(
+    left: impl FnOnce() -> A + Send,
+    right: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    on_any_worker(|worker| raw::join(worker, left, right))
+}
+
+/// Calls `body` with a [`Scope`] for spawning work that borrows from the stack, and returns when all
+/// of that work has finished.
+///
+/// It runs on the same pool as [`join`] would, and blocks the thread in the same way.
+///
+/// # Panics
+///
+/// If `body` or any of the work does, once all has finished. The payload is `body`'s, or else the
+/// first.
+///
+/// # Examples
+///
+/// ```
+/// let mut rows = [[1, 2], [3, 4], [5, 6]];
+/// let factor = 10;
+/// handover::pool::scope(|scope| {
+///     for row in &mut rows {
+///         scope.spawn(|| row.iter_mut().for_each(|cell| *cell *= factor));
+///     }
+/// });
+/// assert_eq!(rows, [[10, 20], [30, 40], [50, 60]]);
+/// ```
+pub fn scope<'env, R: Send>(
+    body: impl for<'scope> FnOnce(&'scope Scope<'scope, 'env>) -> R + Send,
+) -> R {
+    on_any_worker(|worker| raw::scope(worker, body))
+}
+
+#[inline]
+fn on_any_worker<R: Send>(step: impl FnOnce(&Worker) -> R + Send) -> R {
+    Worker::with_current(|worker| match worker {
+        Some(worker) => worker.with_room(step),
+        None => JobPool::global().visit(step),
+    })
+}
+
+impl JobPool {
+    /// [`join`](join()), on this pool. From outside it, this counts as a job and blocks the thread.
+    ///
+    /// Both closures always run: if the pool has shut down, on the global one.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let pool = handover::pool::JobPool::builder().threads(2).build().unwrap();
+    /// let text = "fork and join";
+    /// assert_eq!(pool.join(|| text.len(), || text.split(' ').count()), (13, 3));
+    /// ```
+    pub fn join<A: Send, B: Send>(
+        &self,
+        left: impl FnOnce() -> A + Send,
+        right: impl FnOnce() -> B + Send,
+    ) -> (A, B) {
+        self.on_worker(|worker| raw::join(worker, left, right))
+    }
+
+    /// [`scope`](scope()), on this pool, in the same way as [`JobPool::join`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let pool = handover::pool::JobPool::builder().threads(2).build().unwrap();
+    /// let mut answer = 0;
+    /// pool.scope(|scope| scope.spawn(|| answer = 42));
+    /// assert_eq!(answer, 42);
+    /// ```
+    pub fn scope<'env, R: Send>(
+        &self,
+        body: impl for<'scope> FnOnce(&'scope Scope<'scope, 'env>) -> R + Send,
+    ) -> R {
+        self.on_worker(|worker| raw::scope(worker, body))
+    }
+
+    #[inline]
+    fn on_worker<R: Send>(&self, step: impl FnOnce(&Worker) -> R + Send) -> R {
+        Worker::with_own(self.shared(), |worker| match worker {
+            Some(worker) => worker.with_room(step),
+            None => self.visit(step),
+        })
+    }
+
+    /// Runs `step` as a job, and waits for it.
+    #[cold]
+    #[inline(never)]
+    fn visit<R: Send>(&self, step: impl FnOnce(&Worker) -> R + Send) -> R {
+        let (mut step, mut result) = (Some(step), None);
+        let mut once = || {
+            result = Worker::with_current(|worker| Some(step.take()?(worker?)));
+        };
+        if !raw::run_borrowed(self, &mut once) {
+            raw::run_borrowed(Self::global(), &mut once);
+        }
+        result.expect("the global pool discards nothing")
+    }
+}

@@ -1,0 +1,166 @@
+//! The handle to a job's result.
+
+use super::error::JobError;
+use super::patience;
+use super::raw::{self, Entry, Outcome};
+use super::shared::Shared;
+use super::worker::Worker;
+use crate::sync::Arc;
+use crate::wait::{Caller, Deadline, block_on, budget};
+use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+/// A job on a [`JobPool`](super::JobPool): await it on any executor, [`wait`](Self::wait) for it
+/// from a thread, or [`cancel`](Self::cancel) it.
+///
+/// Dropping this detaches the job, which still runs.
+///
+/// # Cancel safety
+///
+/// Awaiting `&mut job` is cancel safe: the result stays in the job until a poll returns it.
+///
+/// # Examples
+///
+/// ```
+/// # #[tokio::main] async fn main() {
+/// let mut job = handover::pool::JobPool::global().spawn(|| (1..=100).sum::<u32>());
+/// let mut ticks = tokio::time::interval(std::time::Duration::from_millis(100));
+/// let sum = loop {
+///     tokio::select! {
+///         sum = &mut job => break sum.unwrap(),
+///         _ = ticks.tick() => println!("still adding"),
+///     }
+/// };
+/// assert_eq!(sum, 5050);
+/// # }
+/// ```
+pub struct Job<R> {
+    outcome: Outcome<R>,
+    pool: Arc<Shared>,
+    /// Whether a poll has returned `Pending`. The job is then no longer worth spinning for.
+    parked: bool,
+    /// Whether a poll has yielded for the task budget.
+    yielded: bool,
+}
+
+impl<R> Unpin for Job<R> {}
+impl<R> UnwindSafe for Job<R> {}
+impl<R> RefUnwindSafe for Job<R> {}
+
+impl<R> Job<R> {
+    #[inline]
+    pub(super) fn new<F>(pool: &Arc<Shared>, work: F) -> (Entry, Self)
+    where
+        F: FnOnce() -> R + Send + 'static,
+        R: Send + 'static,
+    {
+        let (entry, outcome) = raw::job(work);
+        (entry, Self { outcome, pool: Arc::clone(pool), parked: false, yielded: false })
+    }
+
+    /// Blocks the thread until the job has finished.
+    ///
+    /// Inside a job of the same pool, this runs the job on the spot if it has not started.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let pool = handover::pool::JobPool::builder().threads(1).build().unwrap();
+    /// let inner = pool.clone();
+    /// let job = pool.spawn(move || inner.spawn(|| 6).wait().unwrap() * 7);
+    /// assert_eq!(job.wait().unwrap(), 42);
+    /// ```
+    pub fn wait(mut self) -> Result<R, JobError> {
+        self.wait_blocked(Deadline::Never, true).expect("there is no deadline")
+    }
+
+    /// Blocks the thread until the job has finished, or hands it back after `timeout`.
+    ///
+    /// To keep to the timeout this never runs the job itself, even inside the pool.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut job = handover::pool::JobPool::global().spawn(|| 6 * 7);
+    /// let answer = loop {
+    ///     match job.wait_timeout(std::time::Duration::from_millis(100)) {
+    ///         Ok(outcome) => break outcome.unwrap(),
+    ///         Err(unfinished) => job = unfinished,
+    ///     }
+    /// };
+    /// assert_eq!(answer, 42);
+    /// ```
+    pub fn wait_timeout(mut self, timeout: Duration) -> Result<Result<R, JobError>, Self> {
+        self.wait_blocked(Deadline::after(timeout), false).ok_or(self)
+    }
+
+    fn wait_blocked(&mut self, deadline: Deadline, may_run: bool) -> Option<Result<R, JobError>> {
+        self.hasten(may_run);
+        (self.outcome.try_take())
+            .or_else(|| block_on(deadline, |caller| self.outcome.poll(caller.waker)))
+    }
+
+    /// Keeps the job from starting, and drops its closure. Returns `false` if it is too late.
+    ///
+    /// Its place in the queue is freed when a worker reaches it, which keeps the queue's memory
+    /// bounded however many jobs are cancelled.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let job = handover::pool::JobPool::global().spawn(|| 6 * 7);
+    /// let cancelled = job.cancel();
+    /// assert_eq!(job.wait().is_err_and(|error| error.is_cancelled()), cancelled);
+    /// ```
+    pub fn cancel(&self) -> bool {
+        let Some(claim) = self.outcome.claim() else { return false };
+        self.pool.note_spent_entry();
+        claim.refuse(JobError::CANCELLED);
+        true
+    }
+
+    /// Whether the job has returned, panicked, or been cancelled or discarded.
+    pub fn is_finished(&self) -> bool {
+        self.outcome.is_ready()
+    }
+
+    /// Does what can be done to finish the job without parking.
+    #[inline]
+    fn hasten(&mut self, may_run: bool) {
+        if self.is_finished() {
+            return;
+        }
+        Worker::with_own(&self.pool, |worker| {
+            if let Some(worker) = worker.filter(|_| may_run)
+                && let Some(claim) = self.outcome.claim()
+            {
+                worker.run_awaited(claim);
+            } else if !std::mem::replace(&mut self.parked, true) {
+                patience::await_briefly(|| self.outcome.is_ready());
+            }
+        });
+    }
+}
+
+impl<R> Future for Job<R> {
+    type Output = Result<R, JobError>;
+
+    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        let (job, caller) = (self.get_mut(), Caller::future(context));
+        // A worker that polls is blocked in an executor of its own, so it may as well run the job.
+        job.hasten(true);
+        if budget::must_yield(caller.kind, &mut job.yielded, || job.outcome.is_ready()) {
+            return caller.yield_now();
+        }
+        job.outcome.poll(caller.waker)
+    }
+}
+
+impl<R> fmt::Debug for Job<R> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Job").field("finished", &self.is_finished()).finish()
+    }
+}

@@ -1,0 +1,71 @@
+//! A work-stealing pool for CPU-heavy jobs, whose results are awaited from tasks or threads.
+//!
+//! | To | Call |
+//! |---|---|
+//! | start a job, without waiting | [`JobPool::spawn`] |
+//! | start one when the queue has room | [`JobPool::submit`], [`JobPool::try_submit`] |
+//! | get its result, or its panic | await the [`Job`], or [`Job::wait`] |
+//! | split work that borrows from the stack | [`join`], [`scope`] |
+//! | finish | [`JobPool::shutdown`], [`JobPool::shutdown_now`] |
+//!
+//! The pool runs with any executor, or none.
+//!
+//! # Waiting inside a job
+//!
+//! A job may wait for other jobs of its pool, to any depth and on any number of threads. A worker
+//! that waits runs only work that its own job cannot finish without: the job that it waits for, or
+//! the pieces that its job split off with [`join`] and [`scope`]. So it is never held up by an
+//! unrelated job, and never buries a job under one that waits for it. When half of its stack is
+//! used, it carries on in a fresh thread.
+//!
+//! # Examples
+//!
+//! ```
+//! # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! use handover::pool::{JobPool, join};
+//!
+//! fn sum(numbers: &[u64]) -> u64 {
+//!     if numbers.len() <= 1000 {
+//!         return numbers.iter().sum();
+//!     }
+//!     let (left, right) = numbers.split_at(numbers.len() / 2);
+//!     let (left, right) = join(|| sum(left), || sum(right));
+//!     left + right
+//! }
+//!
+//! let pool = JobPool::builder().threads(4).queue_capacity(1024).build()?;
+//! let numbers: Vec<u64> = (1..=10_000).collect();
+//! let job = pool.submit(move || sum(&numbers)).await?;
+//! assert_eq!(job.await?, 50_005_000);
+//! pool.shutdown().await;
+//! # Ok(()) }
+//! ```
+
+#![deny(unsafe_code)]
+
+mod builder;
+mod error;
+mod fork_join;
+mod handle;
+mod inbox;
+mod job;
+mod patience;
+#[expect(unsafe_code, reason = "how jobs are represented")]
+mod raw;
+mod shared;
+mod sleep;
+mod stack;
+mod stats;
+mod submit;
+mod worker;
+
+pub use builder::Builder;
+pub use error::{BuildError, JobError};
+pub use fork_join::{join, scope};
+pub use handle::JobPool;
+pub use job::Job;
+pub use raw::Scope;
+pub use stats::Stats;
+
+#[cfg(feature = "tokio")]
+pub(crate) use error::Panic;

@@ -1,0 +1,83 @@
+//! Work that borrows from a stack.
+//!
+//! The borrow checker cannot follow it to another thread, so each maker of a [`Fork`] keeps its own
+//! frame alive, by neither returning nor unwinding, until the fork has run.
+
+use crate::pool::handle::JobPool;
+use crate::pool::sleep::Family;
+use crate::pool::worker::Worker;
+use std::panic::resume_unwind;
+use std::ptr::NonNull;
+
+/// The first field of whatever a [`Fork`] points to.
+pub(super) struct Header {
+    /// Runs the work behind this header, and tells whoever waits for it. Never unwinds.
+    pub(super) run: unsafe fn(NonNull<Header>, &Worker),
+    pub(super) family: Family,
+}
+
+/// The right to run one piece of borrowed work. Its maker waits for ever if it is dropped.
+pub(in crate::pool) struct Fork(NonNull<Header>);
+
+// SAFETY: `new` requires that the work may run on any thread.
+unsafe impl Send for Fork {}
+
+impl Fork {
+    /// # Safety
+    ///
+    /// `work` must start with a [`Header`] whose `run` may be called with it once, on any thread. It
+    /// must stay valid until then, or until its maker has taken the fork back.
+    #[inline]
+    pub(super) unsafe fn new<T>(work: NonNull<T>) -> Self {
+        Self(work.cast())
+    }
+
+    #[inline]
+    pub(super) fn points_to<T>(&self, work: &T) -> bool {
+        self.0 == NonNull::from(work).cast()
+    }
+
+    pub(in crate::pool) fn family(&self) -> Family {
+        // SAFETY: the work is valid until it has run.
+        unsafe { self.0.as_ref() }.family
+    }
+
+    /// Runs the work, on a worker of the pool that it was made on.
+    pub(in crate::pool) fn run(self, worker: &Worker) {
+        // SAFETY: the work is valid, and this uses up the only fork that points to it.
+        unsafe { (self.0.as_ref().run)(self.0, worker) }
+    }
+}
+
+/// Guards a frame that others borrow from. The user's panics are caught before they reach it, so
+/// it only fires on a fault in the pool, where unwinding would free memory that is in use.
+pub(super) struct AbortOnUnwind;
+
+impl AbortOnUnwind {
+    #[inline]
+    pub(super) fn defuse(self) {
+        std::mem::forget(self);
+    }
+}
+
+impl Drop for AbortOnUnwind {
+    fn drop(&mut self) {
+        std::process::abort();
+    }
+}
+
+/// Runs `work` as a job of `pool` and waits for it, passing on its panic. Returns `false` if the
+/// job was discarded.
+pub(in crate::pool) fn run_borrowed(pool: &JobPool, work: &mut (dyn FnMut() + Send)) -> bool {
+    type Work<'a> = &'a mut (dyn FnMut() + Send + 'a);
+    // SAFETY: a job has called or dropped its closure before it has a result, and this frame stays
+    // until then.
+    let work = unsafe { std::mem::transmute::<Work<'_>, Work<'static>>(work) };
+    let guard = AbortOnUnwind;
+    let outcome = pool.spawn(work).wait();
+    guard.defuse();
+    match outcome.map_err(|error| error.try_into_panic()) {
+        Err(Ok(payload)) => resume_unwind(payload),
+        outcome => outcome.is_ok(),
+    }
+}
