@@ -24,4 +24,6 @@ pub mod awaitable;
 pub mod channel;
 
 // Work.
+#[cfg(feature = "tokio")]
+pub mod pipeline;
 pub mod pool;

@@ -1,0 +1,179 @@
+//! Why a pipeline stopped.
+
+use crate::pool::{JobError, Panic};
+use crate::sync::Mutex;
+use std::any::Any;
+use std::error::Error;
+use std::fmt;
+
+/// What a stage's own error is turned into.
+pub(super) type BoxError = Box<dyn Error + Send + Sync>;
+
+/// What went wrong, before it is known where.
+pub(super) enum Fault {
+    Invalid(&'static str),
+    Failed(BoxError),
+    Panicked(Panic),
+    /// The destination did not take this item: it failed, or if there is no cause it is closed.
+    Unsent(Mutex<Box<dyn Any + Send>>, Option<BoxError>),
+    Interrupted(&'static str),
+}
+
+impl Fault {
+    pub(super) fn failed(cause: impl Into<BoxError>) -> Self {
+        Self::Failed(cause.into())
+    }
+
+    pub(super) fn unsent(item: impl Any + Send, cause: Option<BoxError>) -> Self {
+        Self::Unsent(Mutex::new(Box::new(item)), cause)
+    }
+
+    pub(super) const POOL_GONE: Self = Self::Interrupted("its pool has shut down");
+
+    pub(super) fn of_job(error: JobError) -> Self {
+        error
+            .try_into_panic()
+            .map_or(Self::POOL_GONE, |payload| Self::Panicked(Panic::new(payload)))
+    }
+}
+
+/// The sort of thing that a [`PipelineError`] reports.
+///
+/// # Examples
+///
+/// ```
+/// # #[tokio::main] async fn main() {
+/// use handover::pipeline::{ErrorKind, Pipeline};
+///
+/// let error = Pipeline::from_iter(0..9).batch("rows", 0).run().await.unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::Invalid);
+/// # }
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A setting cannot work, or there is no tokio runtime. Nothing was taken from the source.
+    Invalid,
+    /// A stage or a transport returned an error.
+    Failed,
+    /// A stage panicked.
+    Panicked,
+    /// The destination takes no more items.
+    Closed,
+    /// The runtime, or a stage's pool, shut down under the pipeline.
+    Interrupted,
+}
+
+/// The first thing that went wrong in a pipeline, and the stage where it did.
+///
+/// The two ends go by the names `source` and `sink`, and a `Consumer`'s acknowledgements by `ack`.
+///
+/// # Examples
+///
+/// ```
+/// # #[tokio::main] async fn main() {
+/// use handover::pipeline::Pipeline;
+/// use std::num::ParseIntError;
+///
+/// let numbers = Pipeline::from_iter(["1", "two"]).try_map("parse", str::parse::<u32>);
+/// let error = numbers.collect().await.unwrap_err();
+/// assert_eq!(error.to_string(), "stage `parse` failed: invalid digit found in string");
+/// assert!(error.downcast_ref::<ParseIntError>().is_some());
+/// # }
+/// ```
+pub struct PipelineError(Box<Report>);
+
+struct Report {
+    stage: String,
+    fault: Fault,
+}
+
+impl PipelineError {
+    pub(super) fn new(stage: &str, fault: Fault) -> Self {
+        Self(Box::new(Report { stage: stage.to_owned(), fault }))
+    }
+
+    /// The name of the stage.
+    pub fn stage(&self) -> &str {
+        &self.0.stage
+    }
+
+    /// The sort of thing that went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        match self.0.fault {
+            Fault::Invalid(_) => ErrorKind::Invalid,
+            Fault::Failed(_) | Fault::Unsent(_, Some(_)) => ErrorKind::Failed,
+            Fault::Panicked(_) => ErrorKind::Panicked,
+            Fault::Unsent(_, None) => ErrorKind::Closed,
+            Fault::Interrupted(_) => ErrorKind::Interrupted,
+        }
+    }
+
+    /// The error that the stage or the transport returned, if it is an `E`.
+    pub fn downcast_ref<E: Error + 'static>(&self) -> Option<&E> {
+        match &self.0.fault {
+            Fault::Failed(cause) | Fault::Unsent(_, Some(cause)) => cause.downcast_ref(),
+            _ => None,
+        }
+    }
+
+    /// The error that the stage or the transport returned, or this one if there was none.
+    pub fn try_into_cause(self) -> Result<Box<dyn Error + Send + Sync>, Self> {
+        match self.0.fault {
+            Fault::Failed(cause) | Fault::Unsent(_, Some(cause)) => Ok(cause),
+            _ => Err(self),
+        }
+    }
+
+    /// The panic's payload, or this error if there was no panic.
+    pub fn try_into_panic(self) -> Result<Box<dyn Any + Send>, Self> {
+        match self.0.fault {
+            Fault::Panicked(panic) => Ok(panic.into_payload()),
+            _ => Err(self),
+        }
+    }
+
+    /// The item that the destination did not take, or this error if there is none of type `T`.
+    pub fn try_into_unsent<T: 'static>(self) -> Result<T, Self> {
+        if let Fault::Unsent(item, _) = &self.0.fault {
+            let mut item = item.lock();
+            match std::mem::replace(&mut *item, Box::new(())).downcast() {
+                Ok(unsent) => return Ok(*unsent),
+                Err(other) => *item = other,
+            }
+        }
+        Err(self)
+    }
+}
+
+impl fmt::Display for PipelineError {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "stage `{}` ", self.stage())?;
+        match &self.0.fault {
+            Fault::Invalid(reason) => write!(formatter, "cannot start: {reason}"),
+            Fault::Failed(cause) => write!(formatter, "failed: {cause}"),
+            Fault::Panicked(panic) => write!(formatter, "{panic}"),
+            Fault::Unsent(_, Some(cause)) => write!(formatter, "could not send: {cause}"),
+            Fault::Unsent(_, None) => {
+                write!(formatter, "could not send: the destination is closed")
+            }
+            Fault::Interrupted(reason) => write!(formatter, "was interrupted: {reason}"),
+        }
+    }
+}
+
+impl fmt::Debug for PipelineError {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "PipelineError({:?}, {self})", self.kind())
+    }
+}
+
+impl Error for PipelineError {
+    /// The message includes the stage's own error, so the chain goes on from what caused that.
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        match &self.0.fault {
+            Fault::Failed(cause) | Fault::Unsent(_, Some(cause)) => cause.source(),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! Putting the results of several workers back in order, in bounded memory.
+//!
+//! Each item gets a turn as it is taken. The worker that finishes the current turn passes its result
+//! on, and then every result behind it that is ready. Any other worker leaves its result here and
+//! takes a new item, unless its turn is more than a window ahead: then it waits for the window to
+//! reach it. So one slow item stalls the stage once the window is full, instead of filling memory.
+//!
+//! The current turn's worker never waits for the window, so the stage cannot block itself.
+
+use crate::channel::Receiver;
+use crate::sync::Mutex;
+use crossbeam_utils::CachePadded;
+use std::collections::VecDeque;
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::{Poll, Waker, ready};
+
+/// An item's place in the order.
+#[derive(Clone, Copy)]
+pub(super) struct Turn(u64);
+
+/// A result that came before its turn.
+struct Early<R> {
+    result: R,
+    /// Its worker, while that is waiting for the window.
+    waker: Option<Waker>,
+}
+
+struct Line<R> {
+    /// The turn that is being worked on or passed on.
+    current: u64,
+    /// The turns after it.
+    behind: VecDeque<Option<Early<R>>>,
+}
+
+impl<R> Line<R> {
+    /// Where `turn` is in `behind`, unless it has come.
+    fn place(&self, turn: Turn) -> Option<usize> {
+        turn.0.checked_sub(self.current + 1).map(|place| place as usize)
+    }
+}
+
+/// See the module's description.
+pub(super) struct Order<R> {
+    /// The next turn to give. Locked around each poll of a receive, so turns follow the queue.
+    next: CachePadded<Mutex<u64>>,
+    line: Mutex<Line<R>>,
+    window: usize,
+}
+
+impl<R> Order<R> {
+    pub(super) fn new(window: usize) -> Self {
+        let line = Mutex::new(Line { current: 0, behind: VecDeque::new() });
+        Self { next: CachePadded::new(Mutex::new(0)), line, window }
+    }
+
+    /// Receives an item and gives it a turn.
+    #[inline]
+    pub(super) fn take<T>(&self, input: &Receiver<T>) -> impl Future<Output = Option<(Turn, T)>> {
+        let mut recv = input.recv();
+        poll_fn(move |context| {
+            // The only wakers that can run under this lock are those of the pipeline's own tasks.
+            let mut next = self.next.lock();
+            let item = ready!(Pin::new(&mut recv).poll(context)).ok();
+            *next += u64::from(item.is_some());
+            Poll::Ready(item.map(|item| (Turn(*next - 1), item)))
+        })
+    }
+
+    /// Hands `result` back if its turn has come, and then the caller passes it on and calls
+    /// [`advance`](Self::advance). Otherwise keeps it.
+    #[inline]
+    pub(super) fn finish(&self, turn: Turn, result: R) -> Option<R> {
+        let mut line = self.line.lock();
+        let Some(place) = line.place(turn) else { return Some(result) };
+        if line.behind.len() <= place {
+            line.behind.resize_with(place + 1, || None);
+        }
+        line.behind[place] = Some(Early { result, waker: None });
+        None
+    }
+
+    /// Ends the current turn. If the next one's result is ready, the caller passes that on too.
+    #[inline]
+    pub(super) fn advance(&self) -> Option<R> {
+        let mut line = self.line.lock();
+        line.current += 1;
+        let due = line.behind.pop_front().flatten();
+        let admitted =
+            line.behind.get_mut(self.window - 1).and_then(|early| early.as_mut()?.waker.take());
+        drop(line);
+        if let Some(waker) = admitted {
+            waker.wake();
+        }
+        due.map(|early| early.result)
+    }
+
+    /// Waits until the result left for `turn` is inside the window.
+    #[inline]
+    pub(super) fn room_for(&self, turn: Turn) -> impl Future<Output = ()> {
+        poll_fn(move |context| {
+            let mut line = self.line.lock();
+            let outside = line.place(turn).filter(|&place| place >= self.window);
+            let Some(early) = outside.and_then(|place| line.behind[place].as_mut()) else {
+                return Poll::Ready(());
+            };
+            early.waker = Some(context.waker().clone());
+            Poll::Pending
+        })
+    }
+}

@@ -1,0 +1,194 @@
+//! Where a pipeline's items come from.
+
+use super::ack::{self, Acks, Ticket};
+use super::control::Control;
+use super::error::Fault;
+use super::run::Run;
+use super::stage::DEFAULT_CAPACITY;
+use super::stats::{Gauge, Phase};
+use super::worker::Outlet;
+use super::{Item, Pipeline, Start};
+use crate::channel::{ConsumeError, Consumer, Receiver};
+use crate::sync::{Arc, Mutex};
+use futures_core::Stream;
+use std::future::poll_fn;
+use std::pin::pin;
+use std::sync::LazyLock;
+
+/// The source's name in errors, counters and spans.
+pub(super) const NAME: &str = "source";
+
+/// A source's way into the pipeline.
+struct Inlet<T> {
+    outlet: Outlet<T>,
+    control: Control,
+}
+
+impl<T> Inlet<T> {
+    /// Passes on an item, and returns whether the pipeline still takes any.
+    #[inline]
+    async fn admit(&mut self, value: T, ticket: Ticket) -> bool {
+        self.outlet.meter.count_received(1);
+        self.outlet.send(Item { value, ticket }).await && !self.control.halted().is_set()
+    }
+
+    /// Waits for the source, or gives `None` once the pipeline is told to stop.
+    #[inline]
+    fn pull<F: Future>(&self, next: F) -> impl Future<Output = Option<F::Output>> {
+        self.control.stopping().unless(next)
+    }
+}
+
+/// Closes the channel and keeps `receiver` if it is the last one, and otherwise drops it.
+fn close_if_last<T>(receiver: Receiver<T>) -> Option<Receiver<T>> {
+    /// Pipelines that share a channel and stop together must not each leave it to the other.
+    static TURN: LazyLock<Mutex<()>> = LazyLock::new(|| Mutex::new(()));
+    let turn = TURN.lock();
+    if receiver.receiver_count() > 1 {
+        drop(receiver);
+        return None;
+    }
+    drop(turn);
+    receiver.close();
+    Some(receiver)
+}
+
+impl<T: Send + 'static> Pipeline<T> {
+    /// A pipeline whose source is the task that `feed` makes.
+    fn fed_by<F>(feed: impl FnOnce(&mut Run, Inlet<T>) -> F + Send + 'static) -> Self
+    where
+        F: Future<Output = Result<(), Fault>> + Send + 'static,
+    {
+        let control = Control::new();
+        let gauge = control.register(NAME);
+        let start: Start<T> = Box::new(move |run, output| {
+            let outlet = Outlet { output, meter: gauge.meter(Phase::Busy) };
+            let task = feed(run, Inlet { outlet, control: run.control.clone() });
+            run.crew(gauge).spawn(task);
+        });
+        Self { start, control, capacity: DEFAULT_CAPACITY, flaw: None }
+    }
+
+    /// Starts from an iterator, which is advanced only as the first stage has room.
+    ///
+    /// It is advanced in a task. If it blocks, feed a channel from a thread instead.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// let numbers = handover::pipeline::Pipeline::from_iter(1..=3);
+    /// assert_eq!(numbers.collect().await.unwrap(), [1, 2, 3]);
+    /// # }
+    /// ```
+    #[expect(clippy::should_implement_trait, reason = "`FromIterator` cannot keep the iterator")]
+    pub fn from_iter(items: impl IntoIterator<Item = T, IntoIter: Send + 'static>) -> Self {
+        let mut items = items.into_iter();
+        Self::fed_by(|_, mut inlet| async move {
+            while !inlet.control.is_stopped()
+                && let Some(value) = items.next()
+                && inlet.admit(value, Ticket::default()).await
+            {}
+            Ok(())
+        })
+    }
+
+    /// Starts from a stream. A [stop](Control::stop) drops it.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// let numbers = handover::pipeline::Pipeline::from_stream(futures::stream::iter(1..=3));
+    /// assert_eq!(numbers.collect().await.unwrap(), [1, 2, 3]);
+    /// # }
+    /// ```
+    pub fn from_stream(stream: impl Stream<Item = T> + Send + 'static) -> Self {
+        Self::fed_by(|_, mut inlet| async move {
+            let mut stream = pin!(stream);
+            while let Some(Some(value)) =
+                inlet.pull(poll_fn(|cx| stream.as_mut().poll_next(cx))).await
+                && inlet.admit(value, Ticket::default()).await
+            {}
+            Ok(())
+        })
+    }
+
+    /// Starts from a channel, and runs until that is closed and empty.
+    ///
+    /// A [stop](Control::stop) leaves the channel's backlog to its other receivers. If there are
+    /// none, it closes the channel and drains the backlog, so no successful send is lost.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// let (sender, receiver) = handover::channel::bounded(8);
+    /// std::thread::spawn(move || (1..=3).try_for_each(|number| sender.send_blocking(number)));
+    /// let numbers = handover::pipeline::Pipeline::from_receiver(receiver);
+    /// assert_eq!(numbers.collect().await.unwrap(), [1, 2, 3]);
+    /// # }
+    /// ```
+    pub fn from_receiver(receiver: Receiver<T>) -> Self {
+        Self::fed_by(|_, mut inlet| async move {
+            while let Some(next) = inlet.pull(receiver.recv()).await {
+                let Ok(value) = next else { return Ok(()) };
+                if !inlet.admit(value, Ticket::default()).await {
+                    return Ok(());
+                }
+            }
+            if let Some(last) = close_if_last(receiver) {
+                while let Ok(value) = last.recv().await
+                    && inlet.admit(value, Ticket::default()).await
+                {}
+            }
+            Ok(())
+        })
+    }
+
+    /// Starts from any [`Consumer`], and runs until that is closed or fails.
+    ///
+    /// A delivery is acknowledged once everything derived from it has left the pipeline's end or
+    /// been filtered out. If any part of it fails, or is still inside when the pipeline fails or is
+    /// dropped, it is not acknowledged, and a durable transport delivers it again.
+    ///
+    /// The pipeline ends only when its acknowledgements have, and one that fails is an error of
+    /// the stage `ack`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// use handover::channel::Consumer;
+    /// use handover::pipeline::{Pipeline, PipelineError};
+    ///
+    /// async fn work(orders: impl Consumer<u32> + 'static) -> Result<(), PipelineError> {
+    ///     let batches = Pipeline::from_consumer(orders).batch("rows", 100);
+    ///     batches.for_each(|rows| async move { println!("storing {rows:?}") }).await
+    /// }
+    ///
+    /// let (sender, receiver) = handover::channel::unbounded();
+    /// sender.send(7).await.unwrap();
+    /// drop(sender);
+    /// work(receiver).await.unwrap();
+    /// # }
+    /// ```
+    pub fn from_consumer(consumer: impl Consumer<T> + 'static) -> Self {
+        Self::fed_by(|run, mut inlet| {
+            let acks = Acks::start(&mut run.crew(Arc::new(Gauge::new(ack::NAME))));
+            async move {
+                loop {
+                    inlet.outlet.meter.wait(Phase::Output, pin!(acks.room())).await;
+                    let (value, receipt) = match inlet.pull(consumer.recv()).await {
+                        Some(Ok(delivery)) => delivery.into_parts(),
+                        Some(Err(ConsumeError::Failed(cause))) => return Err(Fault::Failed(cause)),
+                        Some(Err(ConsumeError::Closed)) | None => return Ok(()),
+                    };
+                    if !inlet.admit(value, acks.ticket(receipt)).await {
+                        return Ok(());
+                    }
+                }
+            }
+        })
+    }
+}

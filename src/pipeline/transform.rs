@@ -1,0 +1,199 @@
+//! The stages that run the user's code on each item.
+
+use super::Pipeline;
+use super::error::{BoxError, Fault};
+use super::stage::Stage;
+use crate::pool::{Job, JobPool};
+use crate::sync::Arc;
+use std::convert::Infallible;
+use std::future::ready;
+use std::iter::once;
+use tracing::Span;
+
+/// A job that is cancelled if its pipeline stops waiting for it.
+struct Attached<R>(Job<R>);
+
+impl<R> Drop for Attached<R> {
+    fn drop(&mut self) {
+        if !self.0.is_finished() {
+            self.0.cancel();
+        }
+    }
+}
+
+impl<T: Send + 'static> Pipeline<T> {
+    /// Adds an async stage. Each of its workers is a task that awaits `work` for one item at a time.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// use handover::pipeline::{Pipeline, Stage};
+    ///
+    /// let found = Pipeline::from_iter(["Cargo.toml", "no such file"])
+    ///     .then(Stage::new("look").workers(16), |path| async move {
+    ///         tokio::fs::metadata(path).await.is_ok()
+    ///     });
+    /// assert_eq!(found.collect().await.unwrap(), [true, false]);
+    /// # }
+    /// ```
+    pub fn then<U, F>(
+        self,
+        stage: impl Into<Stage>,
+        work: impl Fn(T) -> F + Send + Sync + 'static,
+    ) -> Pipeline<U>
+    where
+        U: Send + 'static,
+        F: Future<Output = U> + Send + 'static,
+    {
+        self.try_then(stage, move |value| {
+            let result = work(value);
+            async { Ok::<_, Infallible>(result.await) }
+        })
+    }
+
+    /// [`then`](Self::then), for work that can fail. An error stops the pipeline.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// let files = handover::pipeline::Pipeline::from_iter(["no such file"]);
+    /// let error = files.try_then("read", tokio::fs::read).run().await.unwrap_err();
+    /// assert_eq!(error.stage(), "read");
+    /// # }
+    /// ```
+    pub fn try_then<U, E, F>(
+        self,
+        stage: impl Into<Stage>,
+        work: impl Fn(T) -> F + Send + Sync + 'static,
+    ) -> Pipeline<U>
+    where
+        U: Send + 'static,
+        E: Into<BoxError>,
+        F: Future<Output = Result<U, E>> + Send + 'static,
+    {
+        let work = Arc::new(work);
+        self.add_workers(stage.into().plan(1), move |value| {
+            let result = work(value);
+            async { result.await.map(once).map_err(Fault::failed) }
+        })
+    }
+
+    /// Adds a stage that runs `work` on `pool`, one job for each item.
+    ///
+    /// Its workers are the jobs in flight. The default is twice the pool's threads, so that a thread
+    /// which finishes one finds the next queued. If the pipeline fails or is dropped, jobs that have
+    /// not started are cancelled, and those that have run to their end unobserved.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// use handover::{pipeline::Pipeline, pool::JobPool};
+    ///
+    /// let factorial = |n: u64| (1..=n).product::<u64>();
+    /// let results = Pipeline::from_iter(3..=5).compute("factorial", JobPool::global(), factorial);
+    /// assert_eq!(results.collect().await.unwrap(), [6, 24, 120]);
+    /// # }
+    /// ```
+    pub fn compute<U: Send + 'static>(
+        self,
+        stage: impl Into<Stage>,
+        pool: &JobPool,
+        work: impl Fn(T) -> U + Send + Sync + 'static,
+    ) -> Pipeline<U> {
+        self.try_compute(stage, pool, move |value| Ok::<_, Infallible>(work(value)))
+    }
+
+    /// [`compute`](Self::compute), for work that can fail. An error stops the pipeline.
+    pub fn try_compute<U: Send + 'static, E: Into<BoxError>>(
+        self,
+        stage: impl Into<Stage>,
+        pool: &JobPool,
+        work: impl Fn(T) -> Result<U, E> + Send + Sync + 'static,
+    ) -> Pipeline<U> {
+        let plan = stage.into().plan(2 * pool.threads());
+        let (pool, work) = (pool.clone(), Arc::new(work));
+        self.add_workers(plan, move |value| {
+            let (pool, work, span) = (pool.clone(), Arc::clone(&work), Span::current());
+            async move {
+                let job = move || span.in_scope(|| work(value).map_err(Into::<BoxError>::into));
+                let mut job = Attached(pool.submit(job).await.map_err(|_| Fault::POOL_GONE)?);
+                (&mut job.0).await.map_err(Fault::of_job)?.map(once).map_err(Fault::Failed)
+            }
+        })
+    }
+
+    /// Adds a stage for quick work that neither waits nor needs a pool. It runs in the stage's task.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// let lengths = handover::pipeline::Pipeline::from_iter(["a", "bcd"]).map("length", str::len);
+    /// assert_eq!(lengths.collect().await.unwrap(), [1, 3]);
+    /// # }
+    /// ```
+    pub fn map<U: Send + 'static>(
+        self,
+        stage: impl Into<Stage>,
+        work: impl Fn(T) -> U + Send + Sync + 'static,
+    ) -> Pipeline<U> {
+        self.flat_map(stage, move |value| once(work(value)))
+    }
+
+    /// [`map`](Self::map), for work that can fail. An error stops the pipeline.
+    pub fn try_map<U: Send + 'static, E: Into<BoxError>>(
+        self,
+        stage: impl Into<Stage>,
+        work: impl Fn(T) -> Result<U, E> + Send + Sync + 'static,
+    ) -> Pipeline<U> {
+        let work = Arc::new(work);
+        self.add_workers(stage.into().plan(1), move |value| {
+            ready(work(value).map(once).map_err(Fault::failed))
+        })
+    }
+
+    /// Adds a stage that passes on only the items that `keep` accepts. The others count as done.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// let even = handover::pipeline::Pipeline::from_iter(1..=4).filter("even", |n| n % 2 == 0);
+    /// assert_eq!(even.collect().await.unwrap(), [2, 4]);
+    /// # }
+    /// ```
+    pub fn filter(
+        self,
+        stage: impl Into<Stage>,
+        keep: impl Fn(&T) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.flat_map(stage, move |value| keep(&value).then_some(value))
+    }
+
+    /// Adds a stage that turns each item into any number. Return an `Option` to filter and map.
+    ///
+    /// The iterator is advanced only as the next stage has room, so it may be of any length.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// let counts = handover::pipeline::Pipeline::from_iter(0..=3).flat_map("count", |n| 0..n);
+    /// assert_eq!(counts.collect().await.unwrap(), [0, 0, 1, 0, 1, 2]);
+    /// # }
+    /// ```
+    pub fn flat_map<I>(
+        self,
+        stage: impl Into<Stage>,
+        expand: impl Fn(T) -> I + Send + Sync + 'static,
+    ) -> Pipeline<I::Item>
+    where
+        I: IntoIterator<Item: Send + 'static, IntoIter: Send + 'static>,
+    {
+        let expand = Arc::new(expand);
+        self.add_workers(stage.into().plan(1), move |value| ready(Ok(expand(value).into_iter())))
+    }
+}

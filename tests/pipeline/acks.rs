@@ -1,0 +1,267 @@
+//! Starting from a `Consumer` and ending in a `Producer`, on a mock transport.
+
+use crate::support::Rng;
+use crate::{live_tasks, millis, pool, settle, soon};
+use async_trait::async_trait;
+use futures::TryStreamExt;
+use handover::channel::{
+    self, Acknowledge, ConsumeError, Consumer, Delivery, ProduceError, Producer, Receipt, Receiver,
+    Sender, TransportError,
+};
+use handover::pipeline::{ErrorKind, Pipeline, Stage};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+use tokio::time::{Instant, sleep};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Fate {
+    Outstanding,
+    Acked,
+    Returned,
+}
+
+use Fate::{Acked, Outstanding, Returned};
+
+/// Delivers 0, 1, 2 and so on, and records what becomes of each.
+#[derive(Clone, Default)]
+struct Broker {
+    fates: Arc<Mutex<Vec<Fate>>>,
+    count: usize,
+    /// What it does after `count` deliveries: close, unless one of these is set.
+    stays_open: bool,
+    breaks: bool,
+    ack_time: Duration,
+    refuses_ack_of: Option<usize>,
+}
+
+impl Broker {
+    fn of(count: usize) -> Self {
+        Self { count, ..Self::default() }
+    }
+
+    fn pipeline(&self) -> Pipeline<usize> {
+        Pipeline::from_consumer(self.clone())
+    }
+
+    fn fates(&self) -> Vec<Fate> {
+        self.fates.lock().unwrap().clone()
+    }
+}
+
+#[async_trait]
+impl Consumer<usize> for Broker {
+    async fn recv(&self) -> Result<Delivery<usize>, ConsumeError> {
+        let id = self.fates.lock().unwrap().len();
+        if id < self.count {
+            self.fates.lock().unwrap().push(Outstanding);
+            Ok(Delivery::new(id, Receipt::new(Claim { broker: self.clone(), id, fate: Returned })))
+        } else if self.stays_open {
+            std::future::pending().await
+        } else if self.breaks {
+            Err(ConsumeError::Failed("line down".into()))
+        } else {
+            Err(ConsumeError::Closed)
+        }
+    }
+}
+
+struct Claim {
+    broker: Broker,
+    id: usize,
+    fate: Fate,
+}
+
+#[async_trait]
+impl Acknowledge for Claim {
+    async fn ack(mut self: Box<Self>) -> Result<(), TransportError> {
+        if !self.broker.ack_time.is_zero() {
+            sleep(self.broker.ack_time).await;
+        }
+        if self.broker.refuses_ack_of == Some(self.id) {
+            return Err("no answer".into());
+        }
+        self.fate = Acked;
+        Ok(())
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        self.broker.fates.lock().unwrap()[self.id] = self.fate;
+    }
+}
+
+/// Runs `pipeline` into a rendezvous, so that the test decides when each item leaves.
+fn gated<T: Send + 'static>(pipeline: Pipeline<T>) -> Receiver<T> {
+    let (sender, receiver) = channel::rendezvous();
+    tokio::spawn(pipeline.send_to(sender));
+    receiver
+}
+
+#[tokio::test(start_paused = true)]
+async fn delivery_is_acknowledged_when_its_last_part_leaves_through_flat_map_and_batch() {
+    let broker = Broker::of(4);
+    let parts = broker.pipeline().filter("not 1", |&id| id != 1).flat_map("split", |id| [id; 3]);
+    let gate = gated(parts.batch("pairs", 2).batch("wrap", 1));
+    for (fates, next) in [
+        ([Outstanding, Acked, Outstanding, Outstanding], vec![0, 0]),
+        ([Outstanding, Acked, Outstanding, Outstanding], vec![0, 2]),
+        ([Acked, Acked, Outstanding, Outstanding], vec![2, 2]),
+        ([Acked, Acked, Acked, Outstanding], vec![3, 3]),
+        ([Acked, Acked, Acked, Outstanding], vec![3]),
+    ] {
+        settle().await;
+        assert_eq!(broker.fates(), fates);
+        assert_eq!(soon(gate.recv()).await.unwrap(), [next]);
+    }
+    settle().await;
+    assert_eq!((broker.fates(), live_tasks()), (vec![Acked; 4], 0));
+}
+
+#[tokio::test(start_paused = true)]
+async fn one_failed_part_keeps_its_delivery_unacknowledged_and_finished_ones_are_kept() {
+    let broker = Broker { ack_time: millis(500), ..Broker::of(3) };
+    let parts = broker.pipeline().flat_map("split", |id| [(id, 0), (id, 1)]);
+    let checked = parts.try_then("check", |part| async move {
+        sleep(millis(1)).await;
+        if part == (1, 1) { Err("bad part") } else { Ok(()) }
+    });
+    assert_eq!(soon(checked.run()).await.unwrap_err().stage(), "check");
+    assert_eq!((broker.fates(), live_tasks()), (vec![Acked, Returned, Returned], 0));
+}
+
+#[tokio::test(start_paused = true)]
+async fn item_that_the_sink_fails_or_panics_on_is_not_acknowledged() {
+    for panics in [false, true] {
+        let broker = Broker::of(3);
+        let consume = |id| async move {
+            assert!(id != 1 || !panics);
+            if id == 1 { Err("bad") } else { Ok(()) }
+        };
+        soon(broker.pipeline().try_for_each(consume)).await.unwrap_err();
+        assert_eq!(broker.fates(), [Acked, Returned, Returned]);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn stream_acknowledges_an_item_when_asked_for_the_next_and_a_drop_returns_the_rest() {
+    let broker = Broker { stays_open: true, ..Broker::of(3) };
+    let mut output = broker.pipeline().into_stream();
+    for fates in [[Outstanding; 3], [Acked, Outstanding, Outstanding]] {
+        soon(output.try_next()).await.unwrap();
+        settle().await;
+        assert_eq!(broker.fates(), fates);
+    }
+    drop(output);
+    settle().await;
+    assert_eq!((broker.fates(), live_tasks()), (vec![Acked, Returned, Returned], 0));
+}
+
+#[tokio::test(start_paused = true)]
+async fn collect_acknowledges_all_or_nothing() {
+    for (failing, fate) in [(2, Returned), (9, Acked)] {
+        let broker = Broker::of(3);
+        let checked = broker.pipeline().try_then("check", move |id| async move {
+            sleep(millis(1)).await;
+            if id == failing { Err("bad") } else { Ok(id) }
+        });
+        assert_eq!(soon(checked.collect()).await.is_ok(), fate == Acked);
+        assert_eq!(broker.fates(), [fate; 3]);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn stop_flushes_the_part_batch_and_waits_for_its_acknowledgements() {
+    let broker = Broker { stays_open: true, ack_time: millis(500), ..Broker::of(5) };
+    let pipeline = broker.pipeline().batch("rows", 100);
+    let control = pipeline.control();
+    let running = tokio::spawn(pipeline.run());
+    settle().await;
+    assert_eq!(broker.fates(), [Outstanding; 5]);
+    control.stop();
+    soon(running).await.unwrap().unwrap();
+    assert_eq!(broker.fates(), [Acked; 5]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn slow_acknowledgements_overlap_and_hold_the_source_back() {
+    let (broker, start) = (Broker { ack_time: millis(100), ..Broker::of(6400) }, Instant::now());
+    let running = tokio::spawn(broker.pipeline().run());
+    sleep(millis(50)).await;
+    assert!(broker.fates().len() < 300, "{} were taken", broker.fates().len());
+    soon(running).await.unwrap().unwrap();
+    assert_eq!((broker.fates(), start.elapsed()), (vec![Acked; 6400], millis(10_000)));
+}
+
+#[tokio::test(start_paused = true)]
+async fn failures_of_the_transport_are_reported() {
+    let error = soon(Broker { breaks: true, ..Broker::of(1) }.pipeline().run()).await.unwrap_err();
+    assert_eq!(error.to_string(), "stage `source` failed: line down");
+    let broker = Broker { refuses_ack_of: Some(1), ..Broker::of(2) };
+    let error = soon(broker.pipeline().collect()).await.unwrap_err();
+    assert_eq!(error.to_string(), "stage `ack` failed: no answer");
+    assert_eq!(broker.fates(), [Acked, Returned]);
+}
+
+/// Takes 10 ms to store a message, and refuses 13.
+struct Store(Sender<usize>);
+
+#[async_trait]
+impl Producer<usize> for Store {
+    async fn send(&self, message: usize) -> Result<(), ProduceError<usize>> {
+        sleep(millis(10)).await;
+        if message == 13 {
+            return Err(ProduceError::Failed(message, "too large".into()));
+        }
+        Producer::send(&self.0, message).await
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn delivery_is_acknowledged_only_once_the_producer_has_stored_it() {
+    let (broker, (sender, stored)) = (Broker::of(15), channel::unbounded());
+    let error = soon(broker.pipeline().produce_to("publish", Store(sender))).await.unwrap_err();
+    assert_eq!(error.to_string(), "stage `publish` could not send: too large");
+    assert_eq!((error.kind(), error.try_into_unsent::<usize>().unwrap()), (ErrorKind::Failed, 13));
+    assert!(stored.try_iter().eq(0..13));
+    assert_eq!(broker.fates(), [vec![Acked; 13], vec![Returned; 2]].concat());
+}
+
+#[tokio::test(start_paused = true)]
+async fn sends_to_a_producer_overlap() {
+    let (start, (sender, stored)) = (Instant::now(), channel::unbounded());
+    let publish = Stage::new("publish").workers(6);
+    soon(Pipeline::from_iter(0..12).produce_to(publish, Store(sender))).await.unwrap();
+    assert_eq!((stored.len(), start.elapsed()), (12, millis(20)));
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 3)]
+async fn whatever_fails_an_acknowledged_delivery_has_left_whole() {
+    let pool = pool(2);
+    for seed in 0..30 {
+        let (mut rng, broker) = (Rng::new(seed), Broker::of(200));
+        let (failing, size) = (rng.below(300), 1 + rng.below(9));
+        let mut stage = || Stage::new("any").workers(1 + rng.below(4)).capacity(1 + rng.below(8));
+        let mut left = vec![0; 200];
+        let batches = (broker.pipeline().flat_map(stage(), |id| vec![id; id % 4]))
+            .try_compute(stage().unordered(), &pool, move |id| {
+                if id == failing { Err("bad") } else { Ok(id) }
+            })
+            .batch("rows", size);
+        let note = |batch: Vec<usize>| {
+            let fates = broker.fates();
+            assert!(batch.iter().all(|&id| fates[id] == Outstanding), "seed {seed}");
+            batch.into_iter().for_each(|id| left[id] += 1);
+            async {}
+        };
+        let outcome = soon(batches.for_each(note)).await;
+        assert!(
+            outcome.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::Failed),
+            "{outcome:?}"
+        );
+        for (id, fate) in broker.fates().into_iter().enumerate() {
+            let whole = left[id] == id % 4;
+            assert!(fate == Acked && whole || fate == Returned && outcome.is_err(), "seed {seed}");
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! Pipelines. With paused time, a pipeline that hangs fails its test at once.
+
+#![cfg(all(feature = "tokio", not(loom)))]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod acks;
+mod bounds;
+mod examples;
+mod failure;
+mod flow;
+mod observing;
+mod stopping;
+
+use handover::pool::JobPool;
+use std::time::Duration;
+use tokio::time::{sleep, timeout};
+
+#[global_allocator]
+static ALLOCATOR: support::allocator::Counting = support::allocator::Counting;
+
+fn pool(threads: usize) -> JobPool {
+    JobPool::builder().threads(threads).build().unwrap()
+}
+
+fn millis(count: u64) -> Duration {
+    Duration::from_millis(count)
+}
+
+/// On paused time, returns once every task has gone as far as it can.
+async fn settle() {
+    sleep(Duration::from_secs(10)).await;
+}
+
+/// Turns a hang into a failure.
+async fn soon<F: Future>(future: F) -> F::Output {
+    timeout(support::PATIENCE, future).await.expect("the pipeline hung")
+}
+
+fn live_tasks() -> usize {
+    tokio::runtime::Handle::current().metrics().num_alive_tasks()
+}

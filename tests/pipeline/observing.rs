@@ -1,0 +1,80 @@
+//! Counters and spans.
+
+use crate::{millis, pool, soon};
+use handover::pipeline::{Pipeline, Stage};
+use std::sync::{Arc, Mutex};
+use tokio::time::sleep;
+use tracing::Instrument;
+
+#[tokio::test(start_paused = true)]
+async fn each_stage_counts_what_it_takes_and_gives() {
+    let source = Pipeline::from_iter(0..100);
+    let control = source.control();
+    let even = source.filter(Stage::new("even").workers(2), |n| n % 2 == 0);
+    soon(even.flat_map("thrice", |n| [n; 3]).batch("tens", 10).run()).await.unwrap();
+    let stats = control.stats();
+    let rows: Vec<_> = stats.iter().map(|s| (&*s.name, s.workers, s.received, s.emitted)).collect();
+    let expected = [
+        ("source", 1, 100, 100),
+        ("even", 2, 100, 50),
+        ("thrice", 1, 50, 150),
+        ("tens", 1, 150, 15),
+        ("sink", 1, 15, 15),
+    ];
+    assert_eq!(rows, expected);
+}
+
+#[tokio::test(start_paused = true)]
+async fn waiting_times_point_at_the_bottleneck_while_it_runs_and_then_stand_still() {
+    let pipeline = Pipeline::from_iter(0..1000)
+        .map("before", |n| n)
+        .then(Stage::new("slow").workers(2), |_| sleep(millis(10)))
+        .map("after", |n| n);
+    let control = pipeline.control();
+    let running = tokio::spawn(pipeline.run());
+    sleep(millis(105)).await;
+    let times = || -> Vec<_> {
+        let stats = control.stats().into_iter();
+        stats
+            .map(|s| [s.busy, s.waiting_for_input, s.waiting_for_output].map(|t| t.as_millis()))
+            .collect()
+    };
+    assert_eq!(times(), [[0, 0, 105], [0, 0, 105], [210, 0, 0], [0, 105, 0], [0, 105, 0]]);
+    assert_eq!(control.stats()[2].utilization(), 1.0);
+
+    soon(running).await.unwrap().unwrap();
+    let at_the_end = times();
+    sleep(millis(50)).await;
+    assert_eq!((times(), at_the_end[2][0]), (at_the_end.clone(), 10_000));
+}
+
+#[derive(Clone, Default)]
+struct Log(Arc<Mutex<Vec<u8>>>);
+
+impl std::io::Write for Log {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.0.lock().unwrap().write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+#[tokio::test]
+async fn work_runs_in_its_stages_span_under_the_callers_even_on_a_pool() {
+    let log = Log::default();
+    let writer = log.clone();
+    // Global, because the pool's threads need it too.
+    tracing_subscriber::fmt().without_time().with_writer(move || writer.clone()).init();
+    let pipeline = Pipeline::from_iter([()])
+        .then("fetch", |()| async { tracing::info!("in a task") })
+        .compute("hash", &pool(1), |()| tracing::info!("in a job"));
+    let run = pipeline.for_each(|()| async { tracing::info!("at the end") });
+    soon(run.instrument(tracing::info_span!("request"))).await.unwrap();
+    let log = String::from_utf8(log.0.lock().unwrap().clone()).unwrap();
+    for (stage, event) in [("fetch", "in a task"), ("hash", "in a job"), ("sink", "at the end")] {
+        let spans = format!("request:pipeline:stage{{name={stage:?}}}");
+        assert!(log.lines().any(|line| line.contains(&spans) && line.ends_with(event)), "{log}");
+    }
+}

@@ -1,0 +1,127 @@
+//! Stopping gracefully, and dropping.
+
+use crate::support::Drops;
+use crate::{live_tasks, millis, pool, settle, soon};
+use futures::{StreamExt, TryStreamExt, stream};
+use handover::channel;
+use handover::pipeline::{Pipeline, Stage};
+use std::future::pending;
+use tokio::time::sleep;
+
+#[tokio::test(start_paused = true)]
+async fn stop_wakes_an_idle_source_and_flushes_the_part_batch() {
+    let source = stream::iter(0..5).chain(stream::pending());
+    let pipeline = Pipeline::from_stream(source).batch("rows", 3);
+    let control = pipeline.control();
+    let output = pipeline.into_stream();
+    settle().await;
+    control.stop();
+    let batches: Vec<_> = soon(output.try_collect()).await.unwrap();
+    assert_eq!(batches, [vec![0, 1, 2], vec![3, 4]]);
+    assert!(control.is_stopped());
+    assert_eq!(live_tasks(), 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn stop_drains_everything_that_was_taken_from_the_source() {
+    let pipeline = Pipeline::from_iter(0u64..).then(Stage::new("nap").workers(4), |n| async move {
+        sleep(millis(n % 7)).await;
+        n
+    });
+    let control = pipeline.control();
+    let output = pipeline.into_stream();
+    settle().await;
+    control.stop();
+    let taken = control.stats()[0].received;
+    let all: Vec<_> = soon(output.try_collect()).await.unwrap();
+    assert!(taken > 128 && all.into_iter().eq(0..taken));
+}
+
+#[tokio::test]
+async fn stop_before_the_start_takes_nothing() {
+    let pipeline = Pipeline::from_iter(0..);
+    pipeline.control().stop();
+    assert_eq!(soon(pipeline.collect()).await.unwrap(), [0u8; 0]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn stop_leaves_a_channels_backlog_to_other_receivers_or_else_drains_it() {
+    for shared in [true, false] {
+        let (sender, receiver) = channel::unbounded();
+        (0..500).for_each(|number| sender.try_send(number).unwrap());
+        let other = shared.then(|| receiver.clone());
+        let pipeline = Pipeline::from_receiver(receiver);
+        let control = pipeline.control();
+        let output = pipeline.into_stream();
+        settle().await;
+        control.stop();
+        let mut all: Vec<_> = soon(output.try_collect()).await.unwrap();
+        assert_eq!((all.len() < 500, sender.is_closed()), (shared, !shared));
+        all.extend(other.iter().flat_map(|other| other.try_iter()));
+        assert!(all.into_iter().eq(0..500));
+    }
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn pipelines_that_share_a_channel_and_stop_together_lose_no_send() {
+    for _ in 0..100 {
+        let (sender, receiver) = channel::bounded(16);
+        let pipelines = [receiver.clone(), receiver].map(Pipeline::from_receiver);
+        let controls = pipelines.each_ref().map(Pipeline::control);
+        let [first, second] = pipelines.map(|pipeline| tokio::spawn(pipeline.collect()));
+        let mut sent = 0;
+        while soon(sender.send(())).await.is_ok() {
+            sent += 1;
+            if sent == 40 {
+                controls.iter().for_each(|control| control.stop());
+            }
+        }
+        let (first, second) = (soon(first).await.unwrap(), soon(second).await.unwrap());
+        assert_eq!(first.unwrap().len() + second.unwrap().len(), sent);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn dropping_a_stream_or_a_future_leaves_no_task_and_no_item() {
+    for as_stream in [true, false] {
+        let drops = Drops::new();
+        let items = drops.clone();
+        let pipeline = Pipeline::from_iter(std::iter::repeat_with(move || items.track()))
+            .batch("pairs", 2)
+            .then(Stage::new("stuck").workers(3), |pair| async move {
+                pending::<()>().await;
+                pair
+            });
+        let control = pipeline.control();
+        if as_stream {
+            let _output = pipeline.into_stream();
+            settle().await;
+            assert_eq!(live_tasks(), 5);
+        } else {
+            assert!(tokio::time::timeout(millis(1), pipeline.collect()).await.is_err());
+        }
+        settle().await;
+        assert_eq!((live_tasks(), control.stats()[2].received), (0, 3));
+        drops.assert_each_dropped_once();
+    }
+}
+
+#[tokio::test]
+async fn dropping_the_pipeline_cancels_its_jobs_that_have_not_started() {
+    let (pool, (release, released)) = (pool(1), channel::bounded::<()>(1));
+    let block = move |_| released.recv_blocking();
+    let output = Pipeline::from_iter(0..)
+        .compute(Stage::new("stuck").workers(5), &pool, block)
+        .into_stream();
+    let until = async |condition: &dyn Fn() -> bool| {
+        while !condition() {
+            sleep(millis(1)).await;
+        }
+    };
+    soon(until(&|| (pool.stats().running, pool.stats().queued) == (1, 4))).await;
+    drop(output);
+    soon(until(&|| live_tasks() == 0)).await;
+    drop(release);
+    pool.shutdown().await;
+    assert_eq!(pool.stats().finished, 1);
+}
