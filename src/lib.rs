@@ -25,5 +25,7 @@ pub mod channel;
 
 // Work.
 #[cfg(feature = "tokio")]
+pub mod actor;
+#[cfg(feature = "tokio")]
 pub mod pipeline;
 pub mod pool;

@@ -1,0 +1,352 @@
+//! A supervisor's task.
+//!
+//! It never waits for one child in particular. It records each event in the sets below, and then
+//! gives whatever orders have become due, so a crash in the middle of a restart or a shutdown is no
+//! special case. A child that is to restart moves through them in this order:
+//!
+//! | Set | Leaves it |
+//! |---|---|
+//! | `to_halt`, if it is a sibling | one at a time, last first, on reporting `Down` |
+//! | `resting`, if it is the one that ended | when its backoff is over |
+//! | `to_start` | when nothing is left to halt; first first, and one at a time if the strategy is ordered |
+//! | `starting` | on reporting `Up` |
+//!
+//! For deadlock detection a supervisor has two seats. Children that are down wait on the *gate*,
+//! which waits on whichever child holds them up. A parent waits on the *front*, which waits on the
+//! gate and on any other child that has yet to start.
+
+use super::link::{Child, Event, Link, Order, State};
+use super::policy::{Backoff, Limit};
+use super::{Restart, Strategy};
+use crate::actor::deadlock::Waiting;
+use crate::actor::seat::{SeatKey, SeatRef};
+use crate::actor::{StopReason, TARGET, after};
+use crate::channel::Receiver;
+use crate::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+use tokio::time::Instant;
+
+/// A supervisor's settings.
+#[derive(Clone, Debug)]
+pub(super) struct Policy {
+    pub(super) strategy: Strategy,
+    pub(super) limit: Limit,
+    pub(super) backoff: Backoff,
+    pub(super) grace: Duration,
+}
+
+/// Where a supervisor stands with its parent. A root is always `Running`.
+enum Phase {
+    /// Waiting for `Start`, having gone down for this reason, if it ever ran.
+    Down(Option<StopReason>),
+    /// It owes an `Up` once every child has started.
+    Starting,
+    Running,
+    /// It owes a `Down` once every child has halted, which they get no grace for if it is hurried.
+    Halting {
+        reason: StopReason,
+        hurried: bool,
+    },
+}
+
+/// How the children are treated by a supervisor that is on its way out. It only ever gets harsher.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Manner {
+    /// They drain their mailboxes, and are restarted for that if they crash.
+    Drain,
+    /// They drain their mailboxes if they can.
+    NoRestarts,
+    Abort,
+}
+
+struct Ending {
+    manner: Manner,
+    reason: StopReason,
+    /// When the manner becomes `Abort`. A parent keeps its own.
+    deadline: Option<Instant>,
+}
+
+/// See the module's description.
+pub(super) struct Tree {
+    policy: Policy,
+    gate: SeatRef,
+    front: SeatRef,
+    _front_waits_on_gate: Waiting,
+    events: Receiver<Event>,
+    parent: Option<(Arc<Link>, Restart)>,
+    phase: Phase,
+    ending: Option<Ending>,
+    /// In the order in which they were added.
+    children: BTreeMap<SeatKey, Box<Child>>,
+    to_halt: BTreeSet<SeatKey>,
+    /// The child that has been told to halt, and when it will be interrupted, unless it has been.
+    halting: Option<(SeatKey, Option<Instant>)>,
+    resting: BTreeSet<(Instant, SeatKey)>,
+    to_start: BTreeSet<SeatKey>,
+    starting: BTreeSet<SeatKey>,
+}
+
+impl Tree {
+    pub(super) fn new(
+        policy: Policy,
+        [gate, front]: [SeatRef; 2],
+        events: Receiver<Event>,
+        parent: Option<(Arc<Link>, Restart)>,
+    ) -> Self {
+        Self {
+            policy,
+            _front_waits_on_gate: Waiting::for_seat(&front, &gate),
+            gate,
+            front,
+            events,
+            phase: if parent.is_some() { Phase::Down(None) } else { Phase::Running },
+            parent,
+            ending: None,
+            children: BTreeMap::new(),
+            to_halt: BTreeSet::new(),
+            halting: None,
+            resting: BTreeSet::new(),
+            to_start: BTreeSet::new(),
+            starting: BTreeSet::new(),
+        }
+    }
+
+    pub(super) async fn run(mut self) {
+        while self.ending.is_none() || !self.children.is_empty() {
+            let event = match self.next_alarm() {
+                Some(alarm) => self.events.recv_timeout(alarm - Instant::now()).await.ok(),
+                // Its handles and its parent hold senders until they have told it to end.
+                None => self.events.recv().await.ok(),
+            };
+            let now = Instant::now();
+            if let Some(event) = event {
+                self.record(event, now);
+            }
+            self.dismiss_next(now);
+            self.halt_next(now);
+            self.start_next(now);
+        }
+    }
+
+    fn next_alarm(&self) -> Option<Instant> {
+        let ending = self.ending.as_ref().and_then(|ending| ending.deadline);
+        let halting = self.halting.and_then(|(_, deadline)| deadline);
+        let resting = self.resting.first().map(|(until, _)| *until);
+        [ending, halting, resting].into_iter().flatten().min()
+    }
+
+    fn record(&mut self, event: Event, now: Instant) {
+        match event {
+            Event::Add(_) if self.ending.is_some() => {}
+            Event::Add(child) => {
+                self.to_start.insert(child.key());
+                self.children.insert(child.key(), child);
+            }
+            Event::Shutdown { deadline } => {
+                self.end(Manner::Drain, StopReason::Shutdown, Some(deadline));
+            }
+            Event::FromParent(order) => self.obey(order),
+            Event::Up(key) => drop(self.starting.remove(&key)),
+            Event::Down(key, reason) => self.child_down(key, reason, now),
+            Event::Gone(key) => {
+                if self.children.remove(&key).is_some_and(|child| child.is_down()) {
+                    self.resting.retain(|(_, resting)| *resting != key);
+                }
+                for set in [&mut self.to_halt, &mut self.to_start, &mut self.starting] {
+                    set.remove(&key);
+                }
+            }
+        }
+        self.halting = self.halting.filter(|(key, _)| self.to_halt.contains(key));
+    }
+
+    fn obey(&mut self, order: Order) {
+        let is_last_life = !self.will_be_restarted();
+        match (order, &mut self.phase) {
+            (Order::Start, _) => {
+                self.phase = Phase::Starting;
+                self.policy.limit.reset();
+                self.cut_rests_short();
+            }
+            (Order::Halt, Phase::Starting | Phase::Running) if !is_last_life => {
+                self.halt_all(StopReason::Restarting);
+            }
+            (Order::Halt, _) if is_last_life => self.end(Manner::Drain, StopReason::Shutdown, None),
+            (Order::Interrupt, Phase::Halting { hurried, .. }) => *hurried = true,
+            (Order::Interrupt, _) if is_last_life => self.obey(Order::Abort),
+            // It went down by itself as the order was on its way.
+            (Order::Halt | Order::Interrupt, _) => {}
+            (Order::Stop, _) => self.end(Manner::Drain, StopReason::Shutdown, None),
+            (Order::Abort, Phase::Down(Some(reason))) if reason.is_failure() => {
+                let reason = reason.clone();
+                self.end(Manner::Abort, reason, None);
+            }
+            (Order::Abort, _) => self.end(Manner::Abort, StopReason::Killed, None),
+        }
+    }
+
+    fn will_be_restarted(&self) -> bool {
+        self.ending.is_none()
+            && self.parent.as_ref().is_some_and(|(_, restart)| *restart != Restart::Temporary)
+    }
+
+    fn restarts_children(&self) -> bool {
+        self.ending.as_ref().is_none_or(|ending| ending.manner == Manner::Drain)
+    }
+
+    fn child_down(&mut self, key: SeatKey, reason: StopReason, now: Instant) {
+        let restarts = self.restarts_children();
+        let Some(child) = self.children.get_mut(&key) else { return };
+        let uptime = child.went_down(&self.gate, now);
+        self.starting.remove(&key);
+        let (supervisor, name) = (self.gate.status.name(), child.name());
+
+        if !restarts {
+            child.dismiss(Order::Abort);
+        } else if self.to_halt.remove(&key) {
+            self.to_start.insert(key);
+        } else if self.policy.limit.admit(now) {
+            tracing::warn!(target: TARGET, supervisor, child = name, %reason, "restarting");
+            let pause = self.policy.backoff.next(&mut child.backoff, uptime);
+            self.resting.insert((after(now, pause), key));
+            match self.policy.strategy {
+                Strategy::OneForOne => {}
+                Strategy::OneForAll => self.halt(..),
+                Strategy::RestForOne => self.halt(key..),
+            }
+        } else {
+            tracing::error!(target: TARGET, supervisor, child = name, %reason, "restart limit reached");
+            let reason = StopReason::RestartLimit { child: name.into(), cause: Arc::new(reason) };
+            self.to_start.insert(key);
+            if self.will_be_restarted() {
+                self.halt_all(reason);
+            } else {
+                // A shutdown that is under way keeps its own deadline.
+                let deadline = self.ending.is_none().then(|| after(now, self.policy.grace));
+                self.end(Manner::NoRestarts, reason, deadline);
+            }
+        }
+    }
+
+    fn halt(&mut self, keys: impl std::ops::RangeBounds<SeatKey>) {
+        let running = self.children.range(keys).filter(|(_, child)| !child.is_down());
+        self.to_halt.extend(running.map(|(key, _)| *key));
+    }
+
+    fn halt_all(&mut self, reason: StopReason) {
+        self.phase = Phase::Halting { reason, hurried: false };
+        self.halt(..);
+    }
+
+    fn cut_rests_short(&mut self) {
+        self.to_start.extend(std::mem::take(&mut self.resting).into_iter().map(|(_, key)| key));
+    }
+
+    /// Sets out to end, or makes an ending that is under way harsher or sooner.
+    fn end(&mut self, manner: Manner, reason: StopReason, deadline: Option<Instant>) {
+        let first = Ending { manner, reason: reason.clone(), deadline };
+        let ending = self.ending.get_or_insert(first);
+        if manner > ending.manner {
+            ending.manner = manner;
+            ending.reason.supersede(reason);
+        }
+        let soonest = ending.deadline.into_iter().chain(deadline).min();
+        ending.deadline = soonest.filter(|_| ending.manner != Manner::Abort);
+
+        self.cut_rests_short();
+        if !self.restarts_children() {
+            self.to_halt.clear();
+            self.halting = None;
+            for key in std::mem::take(&mut self.to_start) {
+                self.children.entry(key).and_modify(|child| child.dismiss(Order::Abort));
+            }
+        }
+    }
+
+    fn dismiss_next(&mut self, now: Instant) {
+        let Some(ending) = &self.ending else { return };
+        if let Some((_, child)) = self.children.last_key_value()
+            && ending.deadline.is_some_and(|deadline| deadline <= now)
+        {
+            let (supervisor, child) = (self.gate.status.name(), child.name());
+            tracing::warn!(target: TARGET, supervisor, child, "shutdown deadline passed");
+            self.end(Manner::Abort, StopReason::Killed, None);
+        }
+        let aborting = self.ending.as_ref().is_some_and(|ending| ending.manner == Manner::Abort);
+        if let Some(mut last) = self.children.last_entry() {
+            last.get_mut().dismiss(if aborting { Order::Abort } else { Order::Stop });
+        }
+    }
+
+    fn halt_next(&mut self, now: Instant) {
+        let Some(&last) = self.to_halt.last() else {
+            if let Phase::Halting { reason, .. } = &self.phase
+                && self.restarts_children()
+            {
+                let reason = reason.clone();
+                self.parent.iter().for_each(|(parent, _)| parent.down(reason.clone()));
+                self.phase = Phase::Down(Some(reason));
+            }
+            return;
+        };
+        let (key, deadline) = self.halting.get_or_insert_with(|| {
+            self.children[&last].order(Order::Halt);
+            (last, Some(after(now, self.policy.grace)))
+        });
+        let Some(due) = *deadline else { return };
+        let child = &self.children[key];
+        // A handler that is waiting for a sibling that is down would only use up its grace.
+        let waiting = Waiting::for_seat(&self.gate, &child.reports_from);
+        let hurried = matches!(self.phase, Phase::Halting { hurried: true, .. });
+        if hurried || due <= now || waiting.break_cycle().is_some() {
+            *deadline = None;
+            child.link.set_awaited(None);
+            child.order(Order::Interrupt);
+        } else {
+            child.link.set_awaited(Some(waiting));
+        }
+    }
+
+    fn start_next(&mut self, now: Instant) {
+        while let Some(&(until, key)) = self.resting.first()
+            && until <= now
+        {
+            self.resting.pop_first();
+            self.to_start.insert(key);
+        }
+        let owes_up = matches!(self.phase, Phase::Starting);
+        if !(owes_up || matches!(self.phase, Phase::Running)) || !self.to_halt.is_empty() {
+            return;
+        }
+
+        let ordered = self.policy.strategy != Strategy::OneForOne;
+        while (!ordered || (self.starting.is_empty() && self.resting.is_empty()))
+            && let Some(key) = self.to_start.pop_first()
+            && let Some(child) = self.children.get_mut(&key)
+        {
+            child.state = State::Started(now);
+            if ordered || owes_up {
+                let waiter = if ordered { &self.gate } else { &self.front };
+                child.link.set_awaited(Some(Waiting::for_seat(waiter, &child.reports_from)));
+            }
+            child.order(Order::Start);
+            self.starting.insert(key);
+        }
+
+        if owes_up && self.starting.is_empty() && self.resting.is_empty() {
+            self.phase = Phase::Running;
+            self.parent.iter().for_each(|(parent, _)| parent.up());
+        }
+    }
+}
+
+impl Drop for Tree {
+    fn drop(&mut self) {
+        self.events.close();
+        // Children are left only if the runtime dropped this task.
+        let ending = self.ending.take().filter(|_| self.children.is_empty());
+        self.gate.status.announce_end(ending.map_or(StopReason::Killed, |ending| ending.reason));
+        self.parent.iter().for_each(|(parent, _)| parent.gone());
+    }
+}

@@ -1,0 +1,118 @@
+//! A supervisor's end: in reverse order, with a deadline.
+
+use crate::probe::*;
+use handover::actor::{self, Restart, StopReason, Strategy, Supervisor};
+use tokio::time::{Instant, sleep};
+
+#[test]
+fn children_drain_and_stop_in_reverse_start_order() {
+    paused(async {
+        for strategy in [Strategy::OneForOne, Strategy::OneForAll, Strategy::RestForOne] {
+            let (log, root) = (Log::default(), prompt().strategy(strategy).spawn());
+            let children = [("a", 1), ("b", 2), ("c", 3)].map(|(name, seconds)| {
+                log.probe(name).slow_stop(seconds * SECOND).under(&root, Restart::Permanent)
+            });
+            settle().await;
+            // The last can still use the first while it drains.
+            let first = children[0].clone();
+            let parting = async move {
+                sleep(SECOND).await;
+                first.ask(Note(1)).await.unwrap();
+            };
+            children[2].tell(Await(parting)).await.unwrap();
+            children[2].tell(Note(2)).await.unwrap();
+            assert!(matches!(root.shutdown(HOUR).await, StopReason::Shutdown));
+            let downs = ["c down Shutdown", "b down Shutdown", "a down Shutdown"];
+            assert_eq!(log.take()[3..], [&["a 1", "c 2"][..], &downs].concat());
+        }
+    });
+}
+
+#[test]
+fn the_deadline_kills_what_is_left_in_the_same_order() {
+    paused(async {
+        let (log, root) = (Log::default(), prompt().spawn());
+        let [_a, b, _c] = ["a", "b", "c"].map(|name| log.child(&root, name));
+        let _held = hold(&b).await;
+        b.tell(Note(1)).await.unwrap();
+        let start = Instant::now();
+        assert!(matches!(root.shutdown(3 * SECOND).await, StopReason::Killed));
+        assert_eq!(start.elapsed(), 3 * SECOND);
+        let ends =
+            ["c down Shutdown", "b lost 1 Stopped(Killed)", "b down Killed", "a down Killed"];
+        assert_eq!(log.take()[3..], ends);
+    });
+}
+
+#[test]
+fn the_deadline_covers_hooks_that_hang() {
+    paused(async {
+        let (root, start) = (prompt().spawn(), Instant::now());
+        let children = [
+            Probe::default().slow_start(HOUR).slow_stop(HOUR).under(&root, Restart::Permanent),
+            Probe::default().slow_stop(HOUR).under(&root, Restart::Permanent),
+        ];
+        assert!(matches!(root.shutdown(SECOND).await, StopReason::Killed));
+        for child in children {
+            assert!(matches!(child.stopped().await, StopReason::Killed));
+        }
+        assert_eq!(start.elapsed(), SECOND);
+    });
+}
+
+#[test]
+fn a_second_shutdown_can_only_bring_the_deadline_forward() {
+    paused(async {
+        let root = prompt().spawn();
+        let _held = hold(&root.spawn(Probe::default)).await;
+        let start = Instant::now();
+        drop((root.shutdown(HOUR), root.shutdown(SECOND)));
+        root.shutdown(HOUR).await;
+        assert_eq!(start.elapsed(), SECOND);
+    });
+}
+
+#[test]
+fn a_child_that_is_backing_off_is_started_at_once_to_drain() {
+    paused(async {
+        let (log, root) = (Log::default(), Supervisor::builder().backoff(HOUR, HOUR).spawn());
+        let address = log.child(&root, "a");
+        address.tell(Boom).await.unwrap();
+        address.tell(Note(1)).await.unwrap();
+        settle().await;
+        assert!(matches!(root.shutdown(SECOND).await, StopReason::Shutdown));
+        assert_eq!(log.take()[2..], ["a up", "a 1", "a down Shutdown"]);
+    });
+}
+
+#[test]
+fn dropping_the_last_handle_of_a_root_shuts_it_down() {
+    paused(async {
+        let (log, root) = (Log::default(), prompt().spawn());
+        let stopped = log.child(&root, "a").stopped();
+        drop(root.clone());
+        settle().await;
+        assert_eq!(log.take(), ["a up"]);
+        drop(root);
+        assert!(matches!(stopped.await, StopReason::Shutdown));
+    });
+}
+
+#[test]
+fn a_child_added_during_or_after_a_shutdown_is_killed_unstarted() {
+    paused(async {
+        let (log, root) = (Log::default(), prompt().spawn());
+        Probe::default().slow_stop(SECOND).under(&root, Restart::Permanent);
+        let shutdown = root.shutdown(HOUR);
+        let during = log.child(&root, "a");
+        shutdown.await;
+        let after = log.child(&root, "b");
+        let nested = prompt().spawn_under(&root, Restart::Permanent);
+        let temporary = actor::builder().spawn_temporary(&nested, log.probe("c"));
+        for child in [during, after, temporary] {
+            assert!(matches!(child.stopped().await, StopReason::Killed));
+        }
+        assert!(matches!(nested.stopped().await, StopReason::Killed));
+        assert_eq!(log.take(), [""; 0]);
+    });
+}
