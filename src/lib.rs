@@ -29,3 +29,10 @@ pub mod actor;
 #[cfg(feature = "tokio")]
 pub mod pipeline;
 pub mod pool;
+
+// For this crate's own tests, under flags that no normal build sets.
+#[cfg(handover_hooks)]
+pub use sync::hooks;
+#[cfg(loom)]
+#[doc(hidden)]
+pub use sync::rare;

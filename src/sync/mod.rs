@@ -10,6 +10,13 @@ pub mod rare;
 pub(crate) mod reclaim;
 mod unwind;
 
+#[cfg(handover_hooks)]
+pub mod hooks;
+#[cfg(loom)]
+mod model;
+#[cfg(any(loom, handover_hooks))]
+mod watched;
+
 pub(crate) use backoff::{Backoff, lose_race, pause};
 pub(crate) use cell::UnsafeCell;
 pub(crate) use unwind::each_despite_panics;
@@ -19,9 +26,17 @@ use loom as source;
 #[cfg(not(loom))]
 use std as source;
 
+#[cfg(loom)]
+pub(crate) use model::thread;
+#[cfg(not(loom))]
+pub(crate) use std::thread;
+
+#[cfg(not(any(loom, handover_hooks)))]
+pub(crate) use std::sync::atomic::*;
+#[cfg(any(loom, handover_hooks))]
+pub(crate) use watched::*;
+
 pub(crate) use source::sync::MutexGuard;
-pub(crate) use source::sync::atomic::*;
-pub(crate) use source::thread;
 // loom's `Arc` cannot back a `Waker` or outlive a model in an epoch bag. Nothing here relies on a
 // reference count for ordering, so the real one serves in both builds.
 pub(crate) use std::sync::Arc;
@@ -56,6 +71,7 @@ pub(crate) use per_thread;
 /// The language already orders the two, so this is nothing. loom weakens `SeqCst` accesses to
 /// `AcqRel` and needs a fence to see the same order.
 #[inline(always)]
+#[cfg_attr(loom, track_caller)]
 pub(crate) fn seq_cst_order() {
     #[cfg(loom)]
     fence(std::sync::atomic::Ordering::SeqCst);

@@ -9,6 +9,9 @@
 use super::per_thread;
 use std::cell::Cell;
 
+#[cfg(loom)]
+pub(crate) use super::model::epoch::{Guard, pin};
+#[cfg(not(loom))]
 pub(crate) use crossbeam_epoch::{Guard, pin};
 
 /// Bytes a thread retires between flushes. A flush costs an allocation and a look at every thread,

@@ -2,9 +2,8 @@
 
 use crate::flavour::{ALL, BOUNDED, RENDEZVOUS};
 use crate::support::{Drops, Task};
-use crate::{drain, model, on_each, race};
+use crate::{block_on, drain, on_each, race};
 use futures_core::Stream;
-use loom::future::block_on;
 use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -66,9 +65,9 @@ fn a_dropped_send_passes_its_wake_up_on() {
 
 #[test]
 fn a_dropped_rendezvous_send_is_delivered_at_most_once() {
-    model(2, || {
+    on_each(&[RENDEZVOUS], 2, |flavour| {
         let drops = Drops::new();
-        let (sender, receiver) = RENDEZVOUS.channel();
+        let (sender, receiver) = flavour.channel();
         let send = Task::parked(sender.send(drops.track()));
         let (taken, ()) = race(|| receiver.try_recv().ok(), || drop(send));
         assert_eq!(drops.alive(), usize::from(taken.is_some()));
@@ -80,8 +79,8 @@ fn a_dropped_rendezvous_send_is_delivered_at_most_once() {
 
 #[test]
 fn a_dropped_rendezvous_batch_keeps_exactly_what_was_not_sent() {
-    model(2, || {
-        let (sender, receiver) = RENDEZVOUS.channel();
+    on_each(&[RENDEZVOUS], 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
         let mut messages = VecDeque::from([1, 2]);
         let send = Task::parked(sender.send_many(&mut messages));
         let (taken, ()) = race(|| receiver.try_recv().ok(), || drop(send));
@@ -91,8 +90,8 @@ fn a_dropped_rendezvous_batch_keeps_exactly_what_was_not_sent() {
 
 #[test]
 fn a_rendezvous_keeps_its_order_when_a_receive_is_dropped() {
-    model(2, || {
-        let (sender, receiver) = RENDEZVOUS.channel();
+    on_each(&[RENDEZVOUS], 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
         let first = Task::parked(receiver.recv());
         sender.try_send(1).unwrap();
         let receive_both = || {

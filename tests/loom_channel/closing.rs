@@ -2,9 +2,8 @@
 
 use crate::flavour::{ALL, BUFFERED, LIMITED};
 use crate::support::{Drops, Task};
-use crate::{drain, on_each, race};
+use crate::{block_on, drain, on_each, race};
 use handover::channel::{RecvError, SendError, TryRecvError};
-use loom::future::block_on;
 
 #[test]
 fn a_send_that_races_a_close_is_received_or_returned() {
@@ -80,7 +79,8 @@ fn an_upgrade_never_reopens_a_channel() {
         let weak = sender.downgrade();
         let ((), upgraded) = race(|| drop(sender), || weak.upgrade());
         assert_eq!(receiver.is_closed(), upgraded.is_none());
-
+    });
+    on_each(ALL, 2, |flavour| {
         let (sender, receiver) = flavour.channel::<u8>();
         let weak = receiver.downgrade();
         let ((), upgraded) = race(|| drop(receiver), || weak.upgrade());

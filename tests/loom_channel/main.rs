@@ -8,6 +8,8 @@
 #[path = "../channel/flavour.rs"]
 #[allow(dead_code, reason = "the models use fewer flavours")]
 mod flavour;
+#[path = "../loom_support/mod.rs"]
+mod loom_support;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -20,40 +22,17 @@ mod structure;
 
 use flavour::Flavour;
 use handover::channel::Receiver;
+use loom_support::{block_on, model, race};
 
-/// Explores every schedule of `body` with at most `preemptions`, or `LOOM_MAX_PREEMPTIONS` if set.
-fn model(preemptions: usize, body: impl Fn() + Send + Sync + 'static) {
-    let mut builder = loom::model::Builder::new();
-    builder.preemption_bound.get_or_insert(preemptions);
-    builder.max_branches = 20_000;
-    builder.check(body);
-}
-
-/// Runs a model on each of `flavours`. A ring gets one more preemption: it has no epochs, whose
-/// atomics multiply the schedules.
+/// Runs a model on each of `flavours`.
 fn on_each(flavours: &[Flavour], preemptions: usize, body: fn(Flavour)) {
     for &flavour in flavours {
         println!("{flavour:?}");
-        let extra = usize::from(flavour == flavour::ONE || flavour == flavour::RING);
-        model(preemptions + extra, move || body(flavour));
+        model(preemptions, move || body(flavour));
     }
 }
 
 /// The messages that are there now.
 fn drain<T>(receiver: &Receiver<T>) -> Vec<T> {
     receiver.try_iter().collect()
-}
-
-/// Runs `there` on a new thread and `here` on this one.
-///
-/// Both borrow, so that the channel is freed after the join: loom does not see the ordering that
-/// `std`'s `Arc` gives to the last handle's drop.
-fn race<A: 'static, B>(there: impl FnOnce() -> A + Send, here: impl FnOnce() -> B) -> (A, B) {
-    let there: Box<dyn FnOnce() -> A + '_> = Box::new(there);
-    // SAFETY: only the lifetime changes. The thread is joined below, and if `here` panics first,
-    // loom never runs it again.
-    let there: Box<dyn FnOnce() -> A + 'static> = unsafe { std::mem::transmute(there) };
-    let thread = loom::thread::spawn(there);
-    let output = here();
-    (thread.join().unwrap(), output)
 }

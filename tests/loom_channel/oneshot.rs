@@ -1,9 +1,8 @@
 //! The oneshot. It is small enough to explore with many more preemptions.
 
 use crate::support::{Drops, Task};
-use crate::{model, race};
+use crate::{block_on, model, race};
 use handover::channel::oneshot::{RecvError, channel};
-use loom::future::block_on;
 
 const PREEMPTIONS: usize = 6;
 

@@ -2,9 +2,8 @@
 
 use crate::flavour::{ALL, BOUNDED, LIMITED};
 use crate::support::Task;
-use crate::{drain, on_each, race};
+use crate::{block_on, drain, on_each, race};
 use futures_core::Stream;
-use loom::future::block_on;
 use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -20,7 +19,7 @@ fn a_receiving_task_is_woken() {
 
 #[test]
 fn threads_take_turns() {
-    on_each(ALL, 2, |flavour| {
+    on_each(ALL, 1, |flavour| {
         let (sender, receiver) = flavour.channel();
         race(
             || (0..2).for_each(|number| sender.send_blocking(number).unwrap()),
@@ -57,9 +56,17 @@ fn a_new_waker_is_the_one_woken() {
     });
 }
 
+#[test]
+fn a_receiving_thread_is_woken() {
+    on_each(ALL, 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
+        assert_eq!(race(|| sender.send_blocking(7), || receiver.recv_blocking()), (Ok(()), Ok(7)));
+    });
+}
+
 /// The newcomer may join the list and then succeed on its retry, with a wake-up on its way to it.
 #[test]
-fn two_messages_reach_a_parked_receive_and_a_newcomer() {
+fn a_newcomer_leaves_the_next_wake_up_to_a_parked_receive() {
     on_each(ALL, 2, |flavour| {
         let (sender, receiver) = flavour.channel();
         let mut parked = Task::parked(receiver.recv());

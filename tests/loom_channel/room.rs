@@ -2,9 +2,8 @@
 
 use crate::flavour::{ALL, BOUNDED, LIMITED, RENDEZVOUS};
 use crate::support::Task;
-use crate::{drain, model, on_each, race};
+use crate::{block_on, drain, on_each, race};
 use handover::channel::{Receiver, RecvError, Sender};
-use loom::future::block_on;
 
 /// A channel with room for exactly one more message.
 fn nearly_full(flavour: crate::Flavour) -> (Sender<u8>, Receiver<u8>) {
@@ -69,8 +68,8 @@ fn a_dropped_reservation_passes_its_room_on() {
 
 #[test]
 fn a_permit_outlives_the_receive_that_it_held() {
-    model(2, || {
-        let (sender, receiver) = RENDEZVOUS.channel();
+    on_each(&[RENDEZVOUS], 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
         let [first, mut second] = [(); 2].map(|()| Task::parked(receiver.recv()));
         let permit = sender.try_reserve().unwrap();
         race(|| permit.send(7).unwrap(), || drop(first));

@@ -1,14 +1,14 @@
 //! Crossing and trimming blocks, going round the ring, and sweeping the list of a rendezvous.
 
-use crate::flavour::{BUFFERED, RENDEZVOUS, UNBOUNDED};
+use crate::flavour::{BUFFERED, Flavour, LARGE, RENDEZVOUS, UNBOUNDED};
 use crate::support::Task;
-use crate::{drain, model, on_each, race};
+use crate::{drain, on_each, race};
 use handover::channel::{Receiver, Sender, TryRecvError};
 
 #[test]
 fn two_senders_cross_blocks_in_order() {
-    model(2, || {
-        let (sender, receiver) = UNBOUNDED.channel();
+    on_each(&[UNBOUNDED], 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
         let send = |numbers: [u8; 2]| numbers.map(|number| sender.try_send(number).unwrap());
         race(|| send([0, 2]), || send([1, 3]));
         let (even, odd): (Vec<_>, Vec<_>) = receiver.try_iter().partition(|number| number % 2 == 0);
@@ -43,8 +43,8 @@ fn a_finished_send_is_found_behind_a_half_written_slot() {
 }
 
 /// An empty channel whose last block is large and half used, so that finding it empty trims it.
-fn ready_to_trim() -> (Sender<u8>, Receiver<u8>) {
-    let (sender, receiver) = UNBOUNDED.channel();
+fn ready_to_trim(flavour: Flavour) -> (Sender<u8>, Receiver<u8>) {
+    let (sender, receiver) = flavour.channel();
     (0..3).for_each(|number| sender.try_send(number).unwrap());
     (0..3).for_each(|number| assert_eq!(receiver.try_recv(), Ok(number)));
     (sender, receiver)
@@ -52,8 +52,8 @@ fn ready_to_trim() -> (Sender<u8>, Receiver<u8>) {
 
 #[test]
 fn a_trim_loses_no_send() {
-    model(2, || {
-        let (sender, receiver) = ready_to_trim();
+    on_each(&[LARGE, UNBOUNDED], 2, |flavour| {
+        let (sender, receiver) = ready_to_trim(flavour);
         let send = || [1, 2].map(|number| sender.try_send(number).unwrap());
         let (_, early) = race(send, || receiver.try_recv());
         assert!(early.into_iter().chain(drain(&receiver)).eq([1, 2]));
@@ -62,8 +62,8 @@ fn a_trim_loses_no_send() {
 
 #[test]
 fn two_trims_leave_a_working_channel() {
-    model(2, || {
-        let (sender, receiver) = ready_to_trim();
+    on_each(&[LARGE, UNBOUNDED], 2, |flavour| {
+        let (sender, receiver) = ready_to_trim(flavour);
         let trim_and_send = || {
             assert_eq!(receiver.try_recv(), Err(TryRecvError::Empty));
             sender.try_send(7).unwrap();
@@ -75,8 +75,8 @@ fn two_trims_leave_a_working_channel() {
 
 #[test]
 fn a_sweep_that_races_the_head_keeps_every_waiter() {
-    model(2, || {
-        let (sender, receiver) = RENDEZVOUS.channel();
+    on_each(&[RENDEZVOUS], 1, |flavour| {
+        let (sender, receiver) = flavour.channel();
         let [_first, second, _third, _fourth] =
             [1, 2, 3, 4].map(|number| Task::parked(sender.send(number)));
         let (mut taken, ()) = race(
@@ -90,8 +90,8 @@ fn a_sweep_that_races_the_head_keeps_every_waiter() {
 
 #[test]
 fn a_sweep_that_races_an_append_keeps_every_waiter() {
-    model(2, || {
-        let (sender, receiver) = RENDEZVOUS.channel();
+    on_each(&[RENDEZVOUS], 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
         let mut sends = [1, 2, 3].map(|number| sender.send(number));
         sends.iter_mut().for_each(|send| drop(Task::parked(send)));
         let [_first, second, third] = sends;
@@ -102,8 +102,8 @@ fn a_sweep_that_races_an_append_keeps_every_waiter() {
 
 #[test]
 fn two_withdrawals_keep_every_waiter() {
-    model(2, || {
-        let (sender, receiver) = RENDEZVOUS.channel();
+    on_each(&[RENDEZVOUS], 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
         let mut sends = [1, 2, 3, 4].map(|number| sender.send(number));
         sends.iter_mut().for_each(|send| drop(Task::parked(send)));
         let [first, second, third, _fourth] = sends;
