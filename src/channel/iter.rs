@@ -35,6 +35,38 @@ impl<'a, T> IntoIterator for &'a Receiver<T> {
     }
 }
 
+/// Like [`Iter`], but owns its receiver.
+///
+/// # Examples
+///
+/// ```
+/// let (sender, receiver) = handover::channel::unbounded();
+/// sender.try_send(7).unwrap();
+/// drop(sender);
+/// assert!(receiver.into_iter().eq([7]));
+/// ```
+pub struct IntoIter<T>(Receiver<T>);
+
+impl<T> Iterator for IntoIter<T> {
+    type Item = T;
+
+    #[inline]
+    fn next(&mut self) -> Option<T> {
+        self.0.recv_blocking().ok()
+    }
+}
+
+impl<T> FusedIterator for IntoIter<T> {}
+
+impl<T> IntoIterator for Receiver<T> {
+    type Item = T;
+    type IntoIter = IntoIter<T>;
+
+    fn into_iter(self) -> IntoIter<T> {
+        IntoIter(self)
+    }
+}
+
 /// Yields messages until there is none to be had without waiting. From [`Receiver::try_iter`].
 ///
 /// # Examples
@@ -58,6 +90,12 @@ impl<T> Iterator for TryIter<'_, T> {
 impl<T> fmt::Debug for Iter<'_, T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_tuple("Iter").field(self.0).finish()
+    }
+}
+
+impl<T> fmt::Debug for IntoIter<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("IntoIter").field(&self.0).finish()
     }
 }
 

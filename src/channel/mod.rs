@@ -40,6 +40,7 @@ mod buffered;
 mod iter;
 pub mod oneshot;
 mod permit;
+mod progress;
 mod receiver;
 mod recv;
 mod send;
@@ -52,7 +53,7 @@ mod weak;
 pub use crate::error::{
     RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
 };
-pub use iter::{Iter, TryIter};
+pub use iter::{IntoIter, Iter, TryIter};
 pub use permit::{OwnedPermit, Permit};
 pub use receiver::Receiver;
 pub use recv::Recv;

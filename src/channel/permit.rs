@@ -1,6 +1,7 @@
 //! Room set aside for a message.
 
-use super::shared::{Progress, Shared};
+use super::progress::Progress;
+use super::shared::Shared;
 use super::{SendError, Sender};
 use crate::queue::Pledge;
 use crate::wait::Caller;

@@ -1,7 +1,8 @@
 //! The receiving handle.
 
+use super::progress::Progress;
 use super::recv::{Recv, RecvMany};
-use super::shared::{Progress, Shared};
+use super::shared::Shared;
 use super::{Iter, RecvError, RecvTimeoutError, TryIter, TryRecvError, WeakReceiver};
 use crate::sync::Arc;
 use crate::wait::{Caller, Deadline, Kind, block_on, budget};
@@ -117,7 +118,7 @@ impl<T> Receiver<T> {
     #[inline]
     pub fn recv_blocking(&self) -> Result<T, RecvError> {
         let mut message = None;
-        if !self.shared.recv_at_once(&mut message, Kind::Thread) {
+        if self.shared.recv_at_once(&mut Progress::new(), &mut message, Kind::Thread).is_err() {
             self.recv_blocking_slowly(&mut message);
         }
         message.ok_or(RecvError)
@@ -140,7 +141,7 @@ impl<T> Receiver<T> {
     /// ```
     pub fn recv_blocking_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
         let (mut recv, mut message) = (self.recv(), None);
-        if !self.shared.recv_at_once(&mut message, Kind::Thread) {
+        if self.shared.recv_at_once(&mut Progress::new(), &mut message, Kind::Thread).is_err() {
             block_on(Deadline::after(timeout), |caller| recv.wait(&mut message, caller));
         }
         recv.conclude(&mut message)
@@ -172,6 +173,37 @@ impl<T> Receiver<T> {
         }
         let mut recv = RecvMany::new(self.recv(), buffer, limit);
         poll_fn(|context| recv.advance(Caller::future(context))).await
+    }
+
+    /// Like [`recv_many`](Self::recv_many), but blocks the thread.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let (sender, receiver) = handover::channel::unbounded();
+    /// (1..=3).for_each(|number| sender.try_send(number).unwrap());
+    /// assert_eq!(receiver.recv_many_blocking(&mut Vec::new(), 8), Ok(3));
+    /// ```
+    pub fn recv_many_blocking(
+        &self,
+        buffer: &mut Vec<T>,
+        limit: usize,
+    ) -> Result<usize, RecvError> {
+        if limit == 0 {
+            return Ok(0);
+        }
+        let mut recv = RecvMany::new(self.recv(), buffer, limit);
+        block_on(Deadline::Never, |caller| recv.advance(caller)).unwrap_or(Err(RecvError))
+    }
+
+    /// The first attempt of a waiting receive, and no more.
+    #[allow(dead_code)]
+    #[cfg(feature = "tokio")]
+    #[inline]
+    pub(crate) fn recv_at_once(&self, kind: Kind) -> Option<T> {
+        let mut message = None;
+        let _ = self.shared.recv_at_once(&mut Progress::new(), &mut message, kind);
+        message
     }
 
     /// An iterator that blocks for each message, and ends once the channel is closed and empty.
@@ -243,9 +275,7 @@ impl<T> Stream for Receiver<T> {
     fn poll_next(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<T>> {
         let Self { shared, stream } = self.get_mut();
         let mut message = None;
-        if !(stream.is_fresh() && shared.recv_at_once(&mut message, Kind::Stream)) {
-            let _ = ready!(shared.poll_recv(stream, &mut message, Caller::stream(context)));
-        }
+        ready!(shared.advance_recv(stream, &mut message, Caller::stream(context)));
         Poll::Ready(message)
     }
 }

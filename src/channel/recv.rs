@@ -1,6 +1,7 @@
 //! Receives in progress. Each is withdrawn when it is dropped.
 
-use super::shared::{Flavour, Progress, Shared};
+use super::progress::{Progress, Tried};
+use super::shared::{Flavour, Shared};
 use super::{RecvError, RecvTimeoutError};
 use crate::queue::batch::Append;
 use crate::wait::{Caller, Look};
@@ -25,16 +26,13 @@ impl<'a, T> Recv<'a, T> {
 
     #[inline]
     pub(super) fn wait(&mut self, message: &mut Option<T>, caller: Caller<'_>) -> Poll<()> {
-        self.shared.poll_recv(&mut self.progress, message, caller).map(drop)
+        self.shared.poll_recv(&mut self.progress, message, caller, Tried::No).map(drop)
     }
 
     /// Ready once there is a `message`, or the channel is closed and empty.
     #[inline]
     pub(super) fn advance(&mut self, message: &mut Option<T>, caller: Caller<'_>) -> Poll<()> {
-        if self.progress.is_fresh() && self.shared.recv_at_once(message, caller.kind) {
-            return Poll::Ready(());
-        }
-        self.wait(message, caller)
+        self.shared.advance_recv(&mut self.progress, message, caller)
     }
 
     /// Stops waiting, and makes one last try if no message has come.
@@ -105,7 +103,8 @@ impl<'a, T> RecvMany<'a, T> {
                 /// Bounds the work of one poll when blocked threads keep coming back.
                 const MOST: usize = 1024;
                 let mut message = None;
-                ready!(shared.poll_recv(progress, &mut message, caller)).map_err(|_| RecvError)?;
+                ready!(shared.poll_recv(progress, &mut message, caller, Tried::No))
+                    .map_err(|_| RecvError)?;
                 target.buffer.extend(message.take());
                 for _ in 1..target.limit.min(MOST) {
                     if !exchange.take_waiting(&mut message) {

@@ -1,6 +1,7 @@
 //! Sends in progress. Each is withdrawn when it is dropped.
 
-use super::shared::{Flavour, Progress, Shared};
+use super::progress::{Progress, Tried};
+use super::shared::{Flavour, Shared};
 use super::{SendError, SendTimeoutError};
 use crate::wait::{self, Caller, Kind, Waiter};
 use std::collections::VecDeque;
@@ -32,19 +33,19 @@ impl<'a, T> Send<'a, T> {
     }
 
     #[inline]
-    pub(super) fn at_once(&mut self, kind: Kind) -> bool {
-        self.progress.is_fresh() && self.shared.send_at_once(&mut self.message, kind)
+    pub(super) fn at_once(&mut self, kind: Kind) -> Result<(), Tried> {
+        self.shared.send_at_once(&mut self.progress, &mut self.message, kind)
     }
 
     #[inline]
-    pub(super) fn wait(&mut self, caller: Caller<'_>) -> Poll<()> {
-        self.shared.poll_send(&mut self.progress, &mut self.message, caller).map(drop)
+    pub(super) fn wait(&mut self, caller: Caller<'_>, tried: Tried) -> Poll<()> {
+        self.shared.poll_send(&mut self.progress, &mut self.message, caller, tried).map(drop)
     }
 
     /// Ready once the message has gone or the channel is closed.
     #[cfg(feature = "tokio")]
     pub(super) fn advance(&mut self, caller: Caller<'_>) -> Poll<()> {
-        if self.at_once(caller.kind) { Poll::Ready(()) } else { self.wait(caller) }
+        self.at_once(caller.kind).map_or_else(|tried| self.wait(caller, tried), Poll::Ready)
     }
 
     /// Stops waiting, and makes one last try if the message has not gone.
@@ -69,10 +70,8 @@ impl<T> Future for Send<'_, T> {
     #[inline]
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
-        if this.at_once(Kind::Future) {
-            return Poll::Ready(Ok(()));
-        }
-        ready!(this.wait(Caller::future(context)));
+        let Err(tried) = this.at_once(Kind::Future) else { return Poll::Ready(Ok(())) };
+        ready!(this.wait(Caller::future(context), tried));
         Poll::Ready(SendError::check(&mut this.message))
     }
 }
@@ -117,7 +116,7 @@ impl<'a, T> SendMany<'a, T> {
                     if message.is_none() && progress.is_fresh() {
                         *message = self.messages.pop_front();
                     }
-                    shared.poll_send(progress, message, caller)
+                    shared.poll_send(progress, message, caller, Tried::No)
                 }
             })?;
         }

@@ -1,6 +1,7 @@
 //! The sending handle.
 
 use super::permit::{OwnedPermit, Permit, Reservation};
+use super::progress::{Progress, Tried};
 use super::send::{Closed, Send, SendMany};
 use super::shared::Shared;
 use super::{SendError, SendTimeoutError, SenderSink, TrySendError, WeakSender};
@@ -103,7 +104,7 @@ impl<T> Sender<T> {
     pub fn send_blocking(&self, message: T) -> Result<(), SendError<T>> {
         let mut message = Some(message);
         spin::note_send();
-        if !self.shared.send_at_once(&mut message, Kind::Thread) {
+        if self.shared.send_at_once(&mut Progress::new(), &mut message, Kind::Thread).is_err() {
             self.send_blocking_slowly(&mut message);
         }
         SendError::check(&mut message)
@@ -112,7 +113,7 @@ impl<T> Sender<T> {
     #[inline(never)]
     fn send_blocking_slowly(&self, message: &mut Option<T>) {
         let mut send = Send::resume(&self.shared, message);
-        block_on(Deadline::Never, |caller| send.wait(caller));
+        block_on(Deadline::Never, |caller| send.wait(caller, Tried::No));
         *message = send.message.take();
     }
 
@@ -132,8 +133,8 @@ impl<T> Sender<T> {
         timeout: Duration,
     ) -> Result<(), SendTimeoutError<T>> {
         let mut send = self.send(message);
-        if !send.at_once(Kind::Thread) {
-            block_on(Deadline::after(timeout), |caller| send.wait(caller));
+        if send.at_once(Kind::Thread).is_err() {
+            block_on(Deadline::after(timeout), |caller| send.wait(caller, Tried::No));
         }
         send.conclude()
     }
@@ -162,6 +163,30 @@ impl<T> Sender<T> {
         }
         let mut send = SendMany::new(&self.shared, messages);
         poll_fn(|context| send.advance(Caller::future(context))).await.map_err(|_| SendError(()))
+    }
+
+    /// Like [`send_many`](Self::send_many), but blocks the thread.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let (sender, receiver) = handover::channel::bounded(2);
+    /// std::thread::spawn(move || sender.send_many_blocking(&mut (1..=5).collect()));
+    /// assert_eq!(receiver.iter().sum::<i32>(), 15);
+    /// ```
+    pub fn send_many_blocking(&self, messages: &mut VecDeque<T>) -> Result<(), SendError<()>> {
+        let mut send = SendMany::new(&self.shared, messages);
+        block_on(Deadline::Never, |caller| send.advance(caller))
+            .and_then(Result::ok)
+            .ok_or(SendError(()))
+    }
+
+    /// The first attempt of a waiting send, and no more. `message` is left alone if that fails.
+    #[allow(dead_code)]
+    #[cfg(feature = "tokio")]
+    #[inline]
+    pub(crate) fn send_at_once(&self, message: &mut Option<T>, kind: Kind) -> bool {
+        self.shared.send_at_once(&mut Progress::new(), message, kind).is_ok()
     }
 
     /// Sends `message` without waiting. If there is no room, the oldest message makes way and is

@@ -5,10 +5,10 @@
 
 use super::buffer::Buffer;
 use super::buffered::Buffered;
-use crate::queue::{Chain, Exchange, Pledge, Seat};
+use super::progress::{Progress, Tried};
+use crate::queue::{Chain, Exchange, Pledge};
 use crate::sync::{AtomicUsize, each_despite_panics};
-use crate::wait::{Caller, Closed, Kind, Look, Refusal, WaitList, Waiter, insist};
-use std::mem::ManuallyDrop;
+use crate::wait::{Caller, Closed, Kind, Look, Refusal, WaitList, insist};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::task::Poll;
@@ -32,50 +32,6 @@ pub(super) struct Shared<T> {
 
 impl<T> UnwindSafe for Shared<T> {}
 impl<T> RefUnwindSafe for Shared<T> {}
-impl<T> UnwindSafe for Progress<T> {}
-impl<T> RefUnwindSafe for Progress<T> {}
-
-/// One operation's progress. Most finish at their first attempt, so it starts as a single word that
-/// says "none", and has no destructor for the fast path to run: its owner ends it with a `cancel_`
-/// method of [`Shared`] unless it [`is_fresh`](Self::is_fresh).
-pub(super) struct Progress<T>(ManuallyDrop<Option<Wait<T>>>);
-
-/// The state of a wait, on whichever flavour.
-pub(super) struct Wait<T> {
-    pub(super) waiter: Waiter,
-    pub(super) seat: Seat<T>,
-}
-
-impl<T> Progress<T> {
-    #[inline]
-    pub(super) fn new() -> Self {
-        Self(ManuallyDrop::new(None))
-    }
-
-    #[inline]
-    pub(super) fn is_fresh(&self) -> bool {
-        self.0.is_none()
-    }
-
-    /// Runs one poll of the wait. Once that is ready, the progress is fresh again.
-    #[inline]
-    pub(super) fn drive<R>(&mut self, poll: impl FnOnce(&mut Wait<T>) -> Poll<R>) -> Poll<R> {
-        let outcome = poll(
-            self.0.get_or_insert_with(|| Wait { waiter: Waiter::default(), seat: Seat::FRESH }),
-        );
-        if outcome.is_ready() {
-            // A finished wait holds nothing.
-            *self = Self::new();
-        }
-        outcome
-    }
-
-    fn end(&mut self, cancel: impl FnOnce(&mut Wait<T>)) {
-        if let Some(mut wait) = self.0.take() {
-            cancel(&mut wait);
-        }
-    }
-}
 
 impl<T> Shared<T> {
     /// `None` is unbounded.
@@ -94,18 +50,51 @@ impl<T> Shared<T> {
         }
     }
 
-    /// The fast path of every waiting send: one attempt, which says whether it sent the message.
+    /// The fast path of every waiting send: one attempt at most. After it has sent the message,
+    /// `progress` is fresh. Otherwise, go on to [`poll_send`](Self::poll_send).
     #[inline]
-    pub(super) fn send_at_once(&self, message: &mut Option<T>, kind: Kind) -> bool {
-        matches!(&self.flavour, Flavour::Buffered(channel)
-            if Waiter::may_go_ahead(&channel.senders, kind) && channel.push(message, Look::Glance).is_ok())
+    pub(super) fn send_at_once(
+        &self,
+        progress: &mut Progress<T>,
+        message: &mut Option<T>,
+        kind: Kind,
+    ) -> Result<(), Tried> {
+        match &self.flavour {
+            Flavour::Buffered(channel) if progress.may_try(&channel.senders, kind) => {
+                progress.attempted(channel.push(message, Look::Glance))
+            }
+            _ => Err(Tried::No),
+        }
     }
 
-    /// The fast path of every waiting receive.
+    /// The fast path of every waiting receive, like [`send_at_once`](Self::send_at_once).
     #[inline]
-    pub(super) fn recv_at_once(&self, message: &mut Option<T>, kind: Kind) -> bool {
-        matches!(&self.flavour, Flavour::Buffered(channel)
-            if Waiter::may_go_ahead(&channel.receivers, kind) && channel.pop(message, Look::Glance).is_ok())
+    pub(super) fn recv_at_once(
+        &self,
+        progress: &mut Progress<T>,
+        message: &mut Option<T>,
+        kind: Kind,
+    ) -> Result<(), Tried> {
+        match &self.flavour {
+            Flavour::Buffered(channel) if progress.may_try(&channel.receivers, kind) => {
+                progress.attempted(channel.pop(message, Look::Glance))
+            }
+            _ => Err(Tried::No),
+        }
+    }
+
+    /// Ready once there is a `message`, or the channel is closed and empty.
+    #[inline]
+    pub(super) fn advance_recv(
+        &self,
+        progress: &mut Progress<T>,
+        message: &mut Option<T>,
+        caller: Caller<'_>,
+    ) -> Poll<()> {
+        match self.recv_at_once(progress, message, caller.kind) {
+            Ok(()) => Poll::Ready(()),
+            Err(tried) => self.poll_recv(progress, message, caller, tried).map(drop),
+        }
     }
 
     #[inline]
@@ -130,9 +119,12 @@ impl<T> Shared<T> {
         progress: &mut Progress<T>,
         message: &mut Option<T>,
         caller: Caller<'_>,
+        tried: Tried,
     ) -> Poll<Result<(), Closed>> {
         progress.drive(|wait| match &self.flavour {
-            Flavour::Buffered(channel) => channel.poll_push(&mut wait.waiter, message, caller),
+            Flavour::Buffered(channel) => {
+                channel.poll_push(wait.waiter_after(tried), message, caller)
+            }
             Flavour::Rendezvous(exchange) => exchange.poll_put(&mut wait.seat, message, caller),
         })
     }
@@ -143,9 +135,12 @@ impl<T> Shared<T> {
         progress: &mut Progress<T>,
         message: &mut Option<T>,
         caller: Caller<'_>,
+        tried: Tried,
     ) -> Poll<Result<(), Closed>> {
         progress.drive(|wait| match &self.flavour {
-            Flavour::Buffered(channel) => channel.poll_pop(&mut wait.waiter, message, caller),
+            Flavour::Buffered(channel) => {
+                channel.poll_pop(wait.waiter_after(tried), message, caller)
+            }
             Flavour::Rendezvous(exchange) => exchange.poll_take(&mut wait.seat, message, caller),
         })
     }

@@ -1,6 +1,6 @@
 //! A sender as a `Sink`.
 
-use super::shared::Progress;
+use super::progress::Progress;
 use super::{SendError, Sender};
 use crate::queue::Pledge;
 use crate::wait::Caller;

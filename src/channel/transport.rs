@@ -117,6 +117,13 @@ impl Receipt {
         Self(Some(Box::new(acknowledge)))
     }
 
+    /// Whether there is anybody to tell.
+    #[allow(dead_code)]
+    #[cfg(feature = "tokio")]
+    pub(crate) fn is_owed(&self) -> bool {
+        self.0.is_some()
+    }
+
     /// Reports that the work is done.
     ///
     /// # Cancel safety

@@ -14,94 +14,20 @@
 //!
 //! Wakers are cloned, woken and dropped outside the lock.
 
+use super::line::{Entry, Line, Ticket};
 use super::lock::{Contents, FlagLock};
 use super::{Caller, Kind};
 use crate::sync::{AtomicBool, AtomicU64, each_despite_panics};
-use std::collections::VecDeque;
-use std::num::NonZeroU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::task::Waker;
 
-/// Entries whose storage is always kept.
-const KEPT_ENTRIES: usize = 4;
-
-/// Entries whose storage a [`WaitList::for_waves`] keeps while it is in use now and then.
-const WAVE_ENTRIES: usize = 1024;
-
-/// Names one stay on a list.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Ticket(NonZeroU64);
-
-struct Entry {
-    ticket: Ticket,
-    /// `None` once the waiter has left. The gap is closed later, so that leaving stays cheap.
-    waker: Option<Waker>,
-    /// Whether this waiter is sure to use a wake-up or pass it on. If not, the next is woken too.
-    reliable: bool,
-    /// Whether this waiter has been overtaken so often that others should give way.
-    starving: bool,
-}
-
-struct Line {
-    /// In ticket order. The front entry is never a gap.
-    entries: VecDeque<Entry>,
-    /// How many entries are gaps.
-    gaps: u32,
-    /// Waiters that may yet join without needing most of the storage, before it shrinks.
-    grace: u16,
-    /// What `grace` starts from.
-    full_grace: u16,
-    next_ticket: NonZeroU64,
-}
-
-impl Line {
-    fn find(&mut self, ticket: Ticket) -> Option<&mut Entry> {
-        let index = self.entries.binary_search_by_key(&ticket, |entry| entry.ticket).ok()?;
-        self.entries.get_mut(index)
-    }
-
-    /// Closes gaps and gives back storage that a burst of waiters left behind.
-    #[inline]
-    fn tidy(&mut self) {
-        if self.gaps > 0 {
-            self.close_gaps();
-        }
-        let capacity = self.entries.capacity();
-        if capacity > KEPT_ENTRIES
-            && (self.grace == 0 || capacity > WAVE_ENTRIES)
-            && self.is_sparse()
-        {
-            self.shrink();
-        }
-    }
-
-    #[inline(never)]
-    fn close_gaps(&mut self) {
-        while self.entries.pop_front_if(|entry| entry.waker.is_none()).is_some() {
-            self.gaps -= 1;
-        }
-        if self.gaps as usize > self.entries.len() / 2 {
-            self.entries.retain(|entry| entry.waker.is_some());
-            self.gaps = 0;
-        }
-    }
-
-    #[inline]
-    fn is_sparse(&self) -> bool {
-        self.entries.len() <= self.entries.capacity() / 4
-    }
-
-    #[inline(never)]
-    fn shrink(&mut self) {
-        self.entries.shrink_to(KEPT_ENTRIES.max(self.entries.len() * 2));
-    }
-}
-
-impl Contents for Line {
-    #[inline]
-    fn is_empty(&self) -> bool {
-        self.entries.is_empty()
-    }
+/// What is left of one call of [`WaitList::notify`].
+struct Round {
+    /// How many more reliable waiters to wake.
+    count: usize,
+    /// The first ticket given out since the round began. Such a waiter has seen the change, and
+    /// waking a stream that joins again from inside `wake` would never end.
+    horizon: Option<Ticket>,
 }
 
 /// The waiters for one condition.
@@ -129,13 +55,10 @@ impl WaitList {
 
     #[inline]
     fn with_grace(grace: u16) -> Self {
-        let entries = VecDeque::new();
-        let line =
-            Line { entries, gaps: 0, grace, full_grace: grace, next_ticket: NonZeroU64::MIN };
         Self {
             give_way: AtomicBool::new(false),
             woken_through: AtomicU64::new(0),
-            line: FlagLock::new(line),
+            line: FlagLock::new(Line::new(grace)),
         }
     }
 
@@ -156,39 +79,55 @@ impl WaitList {
     }
 
     #[inline(never)]
-    fn wake(&self, mut count: usize) {
-        // Waiters that join from here on have seen the change, and waking a stream that joins
-        // again from inside `wake` would never end.
-        let mut horizon = None;
+    fn wake(&self, count: usize) {
+        let mut round = Round { count, horizon: None };
+        let first = self.call_next(&mut round);
+        if round.count > 0 {
+            self.wake_on(first, round);
+        } else if let Some(waker) = first {
+            waker.wake();
+        }
+    }
+
+    /// Wakes `next` and the rest of the round, even if some of the wakers panic.
+    #[inline(never)]
+    fn wake_on(&self, mut next: Option<Waker>, mut round: Round) {
         each_despite_panics(|| {
-            let woken = self.line.with(|line| {
-                let horizon = *horizon.get_or_insert(Ticket(line.next_ticket));
-                let entry =
-                    line.entries.pop_front_if(|entry| count > 0 && entry.ticket < horizon)?;
-                line.tidy();
-                // Release pairs with the Acquire in `was_woken`.
-                self.woken_through.store(entry.ticket.0.get(), Release);
-                count = if line.is_empty() { 0 } else { count - usize::from(entry.reliable) };
-                if entry.starving {
-                    self.give_way.store(true, Relaxed);
-                }
-                entry.waker
-            });
-            woken.map(Waker::wake).is_some() && count > 0
+            next.take().or_else(|| self.call_next(&mut round)).map(Waker::wake).is_some()
         });
+    }
+
+    /// Takes the round's next waiter off the list, and returns its waker.
+    #[inline(always)]
+    fn call_next(&self, round: &mut Round) -> Option<Waker> {
+        if round.count == 0 {
+            return None;
+        }
+        self.line.with(|line| {
+            let horizon = *round.horizon.get_or_insert(line.next_ticket());
+            let Some(entry) = line.pop_before(horizon) else {
+                round.count = 0;
+                return None;
+            };
+            // Release pairs with the Acquire in `was_woken`.
+            self.woken_through.store(entry.number(), Release);
+            round.count =
+                if line.is_empty() { 0 } else { round.count - usize::from(entry.is_reliable()) };
+            if entry.is_starving() {
+                self.give_way.store(true, Relaxed);
+            }
+            entry.waker
+        })
     }
 
     /// Parks `caller` at the back (W1). It must look at the structure again before it sleeps.
     #[inline(never)]
     pub(super) fn join(&self, caller: Caller<'_>, starving: bool) -> Ticket {
-        let waker = Some(caller.waker.clone());
+        let waker = caller.waker.clone();
         let reliable = caller.kind != Kind::Stream;
         self.line.with(|line| {
-            let ticket = Ticket(line.next_ticket);
-            line.next_ticket = line.next_ticket.saturating_add(1);
-            line.entries.push_back(Entry { ticket, waker, reliable, starving });
-            line.grace =
-                if line.is_sparse() { line.grace.saturating_sub(1) } else { line.full_grace };
+            let ticket = line.next_ticket();
+            line.push(Entry::new(ticket, waker, reliable, starving));
             ticket
         })
     }
@@ -197,7 +136,7 @@ impl WaitList {
     #[inline]
     pub(super) fn was_woken(&self, ticket: Ticket) -> bool {
         // Acquire pairs with the Release in `wake`.
-        self.woken_through.load(Acquire) >= ticket.0.get()
+        self.woken_through.load(Acquire) >= ticket.number()
     }
 
     /// Gives `ticket` a new waker. Returns `false` if it has been woken already.
@@ -209,12 +148,7 @@ impl WaitList {
 
     /// Takes `ticket` off the list. A wake-up that it was sent goes to the next waiter.
     pub(super) fn leave(&self, ticket: Ticket) {
-        let waker = self.line.with(|line| {
-            let waker = line.find(ticket)?.waker.take();
-            line.gaps += 1;
-            line.tidy();
-            waker
-        });
+        let waker = self.line.with(|line| line.remove(ticket));
         if waker.is_none() {
             self.notify(1);
         }

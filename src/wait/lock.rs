@@ -44,7 +44,7 @@ impl<T: Contents> FlagLock<T> {
     }
 
     /// Runs `access` under the lock, which is taken by a `SeqCst` read-modify-write.
-    #[inline]
+    #[inline(always)]
     pub(super) fn with<R>(&self, access: impl FnOnce(&mut T) -> R) -> R {
         /// Unlocks, even if growing the contents panics.
         struct Unlock<'a>(&'a AtomicU8, u8);

@@ -10,6 +10,7 @@
 
 mod attempt;
 pub(crate) mod budget;
+mod line;
 mod list;
 mod lock;
 mod park;

@@ -22,6 +22,8 @@ const TASK_PAUSES: u8 = 48;
 const THREAD_PAUSES: u8 = 64;
 /// Times that a task goes to the back of its executor's queue before it parks.
 const TASK_YIELDS: u8 = 6;
+/// Other waits on the worker during one such yield, beyond which parking would have been cheaper.
+const CROWD: u8 = 8;
 /// Times that a thread offers its core before it parks.
 const THREAD_YIELDS: u8 = 24;
 /// The same, just after it has unparked another thread, which takes about this long to get going.
@@ -91,6 +93,8 @@ struct Record {
     pausing: Odds,
     yielding: Odds,
     task_yielding: Odds,
+    /// Counts the times that this thread's tasks stood aside, wrapping round.
+    task_waits: Cell<u8>,
     /// Whether this thread has sent a message since it last spun. If so it may be waiting for an
     /// answer, and looks again soon.
     sent: Cell<bool>,
@@ -103,6 +107,7 @@ per_thread! {
         pausing: Odds::new(0),
         yielding: Odds::new(0),
         task_yielding: Odds::new(QUIET_START),
+        task_waits: Cell::new(0),
         sent: Cell::new(false),
         unparked: Cell::new(false),
     };
@@ -143,72 +148,114 @@ pub(crate) enum Spin {
     },
     TaskYielding {
         left: u8,
+        /// [`Record::task_waits`] at the last yield.
+        waits: u8,
     },
 }
 
 impl Spin {
-    pub(crate) fn is_new(self) -> bool {
-        self == Self::New
+    #[inline]
+    pub(crate) fn is_new(&self) -> bool {
+        matches!(self, Self::New)
     }
 
     /// How hard to look now. A glance leaves the other side's cache line alone.
     #[inline]
-    pub(crate) fn look(self, flow: Flow) -> Look {
+    pub(crate) fn look(&self, flow: Flow) -> Look {
         match self {
             Self::New | Self::Pausing { .. } if flow != Flow::Ended => Look::Glance,
             _ => Look::Sure,
         }
     }
 
+    /// Whether a new wait has no way of waiting that is worth trying. If so, it has skipped them.
+    #[inline]
+    pub(super) fn parks_at_once(kind: Kind) -> bool {
+        cfg!(loom) || RECORD.with(|record| record.skips_everything(kind))
+    }
+
+    /// Starts a new wait pausing, if that is worth it. A task pays for it from its budget, or a
+    /// partner that always came just in time would keep it from ever yielding.
+    #[inline]
+    pub(crate) fn start_pausing(&mut self, kind: Kind, flow: Flow) -> bool {
+        if cfg!(loom) {
+            return true;
+        }
+        if !self.is_new() || !RECORD.with(|record| record.pausing.worth_trying()) {
+            return false;
+        }
+        if kind != Kind::Thread && !budget::pay() {
+            *self = RECORD.with(Record::start_task_yielding);
+            return false;
+        }
+        let answer_due = RECORD.with(|record| record.sent.take());
+        *self = Self::Pausing {
+            left: if kind == Kind::Thread { THREAD_PAUSES } else { TASK_PAUSES },
+            stride: if answer_due { 1 } else { flow.stride() },
+        };
+        true
+    }
+
+    /// Pauses once more, if any pauses are left.
+    #[inline]
+    fn pause(&mut self, flow: Flow) -> bool {
+        let Self::Pausing { left: left @ 1.., stride } = self else { return false };
+        pause((*stride).min(*left).into());
+        *left = left.saturating_sub(*stride);
+        *stride = stride.saturating_mul(2).min(flow.stride());
+        true
+    }
+
+    /// After [`start_pausing`](Self::start_pausing), looks until `ready` or the pauses run out.
+    #[inline]
+    pub(crate) fn pause_until(&mut self, flow: Flow, mut ready: impl FnMut() -> bool) {
+        while !ready() {
+            if !self.pause(flow) {
+                return;
+            }
+        }
+        self.succeeded();
+    }
+
     /// Waits a little after a look that found nothing, unless it is time to do something else.
-    #[inline(never)]
+    #[inline]
     pub(crate) fn next(&mut self, kind: Kind, flow: Flow) -> Next {
-        if cfg!(loom) || flow == Flow::Ended {
+        if flow == Flow::Ended || (self.is_new() && Self::parks_at_once(kind)) {
             *self = Self::New;
             return Next::Park;
         }
+        self.advance(kind, flow)
+    }
+
+    #[inline(never)]
+    fn advance(&mut self, kind: Kind, flow: Flow) -> Next {
+        self.start_pausing(kind, flow);
+        if self.pause(flow) {
+            return Next::Look;
+        }
         RECORD.with(|record| {
-            loop {
-                *self = match *self {
-                    Self::New if record.pausing.worth_trying() => Self::Pausing {
-                        left: if kind == Kind::Thread { THREAD_PAUSES } else { TASK_PAUSES },
-                        stride: if record.sent.take() { 1 } else { flow.stride() },
-                    },
-                    Self::New => record.after_pausing(kind),
-                    Self::Pausing { left: 0, .. } => {
-                        record.pausing.failed();
-                        record.after_pausing(kind)
-                    }
-                    Self::Pausing { left, stride } => {
-                        pause(stride.min(left).into());
-                        *self = Self::Pausing {
-                            left: left.saturating_sub(stride),
-                            stride: stride.saturating_mul(2).min(flow.stride()),
-                        };
-                        return Next::Look;
-                    }
-                    Self::Yielding { left: 0 } => {
-                        record.yielding.failed();
-                        Self::New
-                    }
-                    Self::Yielding { left } => {
-                        thread::yield_now();
-                        *self = Self::Yielding { left: left - 1 };
-                        return Next::Look;
-                    }
-                    Self::TaskYielding { left: 0 } => {
-                        record.task_yielding.failed();
-                        Self::New
-                    }
-                    Self::TaskYielding { left } => {
-                        *self = Self::TaskYielding { left: left - 1 };
-                        return Next::Yield;
-                    }
-                };
-                if self.is_new() {
-                    return Next::Park;
-                }
+            if let Self::Pausing { .. } = self {
+                record.pausing.failed();
             }
+            if let Self::New | Self::Pausing { .. } = self {
+                *self = record.after_pausing(kind);
+            }
+            match self {
+                Self::Yielding { left: left @ 1.. } => {
+                    *left -= 1;
+                    thread::yield_now();
+                    return Next::Look;
+                }
+                Self::TaskYielding { left: left @ 1.., waits } if !record.crowded_since(*waits) => {
+                    (*left, *waits) = (*left - 1, record.note_task_wait());
+                    return Next::Yield;
+                }
+                Self::Yielding { .. } => record.yielding.failed(),
+                Self::TaskYielding { .. } => record.task_yielding.failed(),
+                Self::New | Self::Pausing { .. } => {}
+            }
+            *self = Self::New;
+            Next::Park
         })
     }
 
@@ -219,7 +266,12 @@ impl Spin {
             Self::New => {}
             Self::Pausing { .. } => RECORD.with(|record| record.pausing.succeeded()),
             Self::Yielding { .. } => RECORD.with(|record| record.yielding.succeeded()),
-            Self::TaskYielding { .. } => RECORD.with(|record| record.task_yielding.succeeded()),
+            Self::TaskYielding { waits, .. } => {
+                RECORD.with(|record| match record.crowded_since(waits) {
+                    true => record.task_yielding.failed(),
+                    false => record.task_yielding.succeeded(),
+                })
+            }
         }
     }
 
@@ -244,16 +296,45 @@ impl Spin {
 
 impl Record {
     #[inline]
+    fn note_task_wait(&self) -> u8 {
+        self.task_waits.update(|waits| waits.wrapping_add(1));
+        self.task_waits.get()
+    }
+
+    /// Whether so many other tasks have run that this worker would have stayed awake anyway.
+    #[inline]
+    fn crowded_since(&self, waits: u8) -> bool {
+        self.task_waits.get().wrapping_sub(waits) > CROWD
+    }
+
+    #[inline]
+    fn skips_everything(&self, kind: Kind) -> bool {
+        let yielding = if kind == Kind::Thread { &self.yielding } else { &self.task_yielding };
+        let skipped = self.pausing.skips.get() > 0 && yielding.skips.get() > 0;
+        if skipped {
+            self.pausing.skips.update(|skips| skips - 1);
+            yielding.skips.update(|skips| skips - 1);
+            self.note_task_wait();
+        }
+        skipped
+    }
+
+    #[inline]
     fn after_pausing(&self, kind: Kind) -> Spin {
         match kind {
             Kind::Thread => {
                 let left = if self.unparked.take() { YIELDS_AFTER_UNPARK } else { THREAD_YIELDS };
                 if self.yielding.worth_trying() { Spin::Yielding { left } } else { Spin::New }
             }
-            _ if self.task_yielding.worth_trying() && budget::in_tokio_task() => {
-                Spin::TaskYielding { left: TASK_YIELDS }
-            }
+            _ if self.task_yielding.worth_trying() => self.start_task_yielding(),
             _ => Spin::New,
+        }
+    }
+
+    fn start_task_yielding(&self) -> Spin {
+        match budget::in_tokio_task() {
+            true => Spin::TaskYielding { left: TASK_YIELDS, waits: self.task_waits.get() },
+            false => Spin::New,
         }
     }
 }
@@ -262,4 +343,21 @@ impl Record {
 #[inline]
 pub(crate) fn until(kind: Kind, flow: Flow, ready: impl FnMut() -> bool) -> bool {
     Spin::default().until(kind, flow, ready) == Next::Look
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_task_whose_partner_always_comes_in_time_has_to_stop_pausing() {
+        let waits_until_refused = |kind| {
+            (0..5000).position(|_| {
+                let (mut spin, mut looks) = (Spin::New, 0..);
+                spin.until(kind, Flow::Lockstep, || looks.next() == Some(1)) != Next::Look
+            })
+        };
+        assert_eq!(waits_until_refused(Kind::Thread), None);
+        assert!(waits_until_refused(Kind::Future).is_some_and(|waits| waits > 100));
+    }
 }

@@ -12,7 +12,7 @@
 //! woken, the others yield once before they try. They never wait for it, so a waiter that is not
 //! being polled cannot hold them up.
 
-use super::list::Ticket;
+use super::line::Ticket;
 use super::spin::{Flow, Next, Spin};
 use super::{Caller, Closed, Kind, Look, Miss, WaitList, budget};
 use crate::sync::Backoff;
@@ -32,6 +32,8 @@ pub(crate) struct Waiter {
     /// Whether this operation has yielded of its own accord. It does so only once, so that it
     /// finishes on an executor that never refills the budget.
     yielded: bool,
+    /// Whether the caller has just made a first attempt of its own, and found nothing.
+    missed: bool,
     spin: Spin,
 }
 
@@ -41,6 +43,20 @@ impl Waiter {
     #[inline]
     pub(crate) fn may_go_ahead(list: &WaitList, kind: Kind) -> bool {
         !list.should_give_way() && (kind == Kind::Thread || budget::pay())
+    }
+
+    /// Whether an operation that has been woken may make an attempt without going through
+    /// [`poll`](Self::poll). If that succeeds, the waiter holds nothing and can be forgotten.
+    #[inline]
+    pub(crate) fn may_resume(&self, list: &WaitList) -> bool {
+        self.ticket.is_some_and(|ticket| list.was_woken(ticket)) && !list.should_give_way()
+    }
+
+    /// Spares the [`poll`](Self::poll) that follows from repeating an attempt that
+    /// [`may_go_ahead`](Self::may_go_ahead) allowed and that found nothing.
+    #[inline]
+    pub(crate) fn note_miss(&mut self) {
+        self.missed = self.ticket.is_none();
     }
 
     /// Drives `attempt` until it succeeds or reports `Closed`. `looks_ready` guesses whether it
@@ -57,23 +73,17 @@ impl Waiter {
         looks_ready: impl Fn() -> bool,
         mut attempt: impl FnMut(Look) -> Result<(), Miss>,
     ) -> Poll<Result<(), Closed>> {
-        if list.should_give_way() {
-            if self.yielded || self.is_starving() {
-                list.stop_giving_way();
-            } else if looks_ready() {
-                self.yielded = true;
+        let mut joined = false;
+        if !std::mem::take(&mut self.missed) {
+            if self.must_yield(list, caller.kind, looks_ready) {
                 return caller.yield_now();
             }
-        }
-        if self.ticket.is_none()
-            && self.spin.is_new()
-            && budget::must_yield(caller.kind, &mut self.yielded, &looks_ready)
-        {
-            return caller.yield_now();
+        } else if flow != Flow::Ended && Spin::parks_at_once(caller.kind) {
+            self.ticket = Some(list.join(caller, false));
+            joined = true;
         }
 
         let mut backoff = Backoff::new();
-        let mut joined = false;
         loop {
             let woken = self.ticket.is_some_and(|ticket| list.was_woken(ticket));
             let look = if self.ticket.is_some() { Look::Sure } else { self.spin.look(flow) };
@@ -112,6 +122,22 @@ impl Waiter {
             self.cancel(list);
             return Poll::Ready(outcome);
         }
+    }
+
+    /// Whether the operation has to yield first, to a starving waiter or because of its budget.
+    #[inline]
+    fn must_yield(&mut self, list: &WaitList, kind: Kind, looks_ready: impl Fn() -> bool) -> bool {
+        if list.should_give_way() {
+            if self.yielded || self.is_starving() {
+                list.stop_giving_way();
+            } else if looks_ready() {
+                self.yielded = true;
+                return true;
+            }
+        }
+        self.ticket.is_none()
+            && self.spin.is_new()
+            && budget::must_yield(kind, &mut self.yielded, looks_ready)
     }
 
     /// Waits for a condition that stays true once it is true, and whose change wakes the whole list.

@@ -26,6 +26,32 @@ fn batches_pass_through_in_order() {
 }
 
 #[test]
+fn blocking_batches_pass_through_in_order() {
+    each_call(ALL, &[1, 64], |flavour, limit| {
+        let (sender, receiver) = flavour.channel();
+        let sending =
+            std::thread::spawn(move || sender.send_many_blocking(&mut (0..600).collect()));
+        let mut received = Vec::new();
+        assert_eq!(receiver.recv_many_blocking(&mut received, 0), Ok(0));
+        while let Ok(count) = receiver.recv_many_blocking(&mut received, limit) {
+            assert!((1..=limit).contains(&count));
+        }
+        assert_eq!(sending.join().unwrap(), Ok(()));
+        assert!(received.into_iter().eq(0..600));
+    });
+}
+
+#[test]
+fn blocking_batch_keeps_what_a_closed_channel_refused() {
+    each(ALL, |flavour| {
+        let (sender, _) = flavour.channel();
+        let mut messages = VecDeque::from([1, 2]);
+        assert_eq!(sender.send_many_blocking(&mut messages), Err(SendError(())));
+        assert_eq!(messages, [1, 2]);
+    });
+}
+
+#[test]
 fn empty_batches_finish_at_once() {
     each(ALL, |flavour| {
         let (sender, receiver) = flavour.channel::<usize>();

@@ -14,6 +14,8 @@
 //! one makes a spare at once. A call is only a hint. A taker that finds `handed` empty, because
 //! `try_take` or another taker got there first, starts again.
 //!
+//! While the list and `handed` are both empty, two running callers may meet at the `hatch` instead.
+//!
 //! A *permit* is a meeting whose value comes later. Its taker waits on a node outside the list, and
 //! on `promised` so that closing can reach it.
 //!
@@ -23,7 +25,8 @@
 //! reservation then looks for a spare, both with `SeqCst`. One of the two sees the other. Closing and appending
 //! pair up in the same way. The closed flag is that of `handed`, so no value enters it afterwards.
 
-use super::list::List;
+use super::hatch::Hatch;
+use super::list::{List, Place};
 use super::node::{Match, Parcel, Role, Ticket};
 use crate::queue::seg::Chain;
 use crate::sync::{
@@ -48,6 +51,9 @@ pub(crate) struct Exchange<T> {
     give_way: AtomicBool,
     /// Takers that a permit holds.
     pub(super) promised: WaitList,
+    _before_hatch: Gap,
+    pub(super) hatch: Hatch<T>,
+    _after: Gap,
 }
 
 /// One operation's progress. Its owner cancels it if it abandons the operation.
@@ -57,8 +63,10 @@ pub(crate) struct Seat<T> {
     pub(super) yielded: bool,
     /// How many calls in a row came to nothing.
     pub(super) overtaken: u8,
-    /// Until a listed node is left with a waker, how long it has been watched.
-    spin: Option<Spin>,
+    /// How long the hatch, and then a listed node, have been watched.
+    pub(super) spin: Spin,
+    /// Whether the operation has stopped watching its listed node, and leaves a waker with it.
+    parked: bool,
 }
 
 pub(super) enum Stage<T> {
@@ -73,7 +81,7 @@ pub(super) enum Stage<T> {
 
 impl<T> Seat<T> {
     pub(crate) const FRESH: Self =
-        Self { stage: Stage::Fresh, yielded: false, overtaken: 0, spin: None };
+        Self { stage: Stage::Fresh, yielded: false, overtaken: 0, spin: Spin::New, parked: false };
 
     /// Whether the operation has begun to wait.
     #[inline]
@@ -85,11 +93,11 @@ impl<T> Seat<T> {
     #[inline]
     pub(super) fn poll_listed(&mut self, caller: Caller<'_>) -> Poll<()> {
         let Stage::Listed(ticket) = &mut self.stage else { return Poll::Ready(()) };
-        if let Some(spin) = &mut self.spin {
-            match spin.until(caller.kind, Flow::Lockstep, || ticket.is_released()) {
+        if !self.parked {
+            match self.spin.until(caller.kind, Flow::Lockstep, || ticket.is_released()) {
                 Next::Look => return Poll::Ready(()),
                 Next::Yield => return caller.yield_now(),
-                Next::Park => self.spin = None,
+                Next::Park => self.parked = true,
             }
         }
         ticket.poll(caller.waker)
@@ -122,6 +130,9 @@ impl<T> Exchange<T> {
             spares: AtomicUsize::new(0),
             give_way: AtomicBool::new(false),
             promised: WaitList::new(),
+            _before_hatch: Gap::NEW,
+            hatch: Hatch::new(),
+            _after: Gap::NEW,
         }
     }
 
@@ -166,8 +177,10 @@ impl<T> Exchange<T> {
 
     /// Makes up for what a closer or a spare may have missed while `ticket` was being appended.
     #[inline]
-    pub(super) fn settle_in(&self, seat: &mut Seat<T>, ticket: Ticket<T>) {
+    pub(super) fn settle_in(&self, seat: &mut Seat<T>, ticket: Ticket<T>, place: Place) {
         let role = ticket.node().role;
+        // A task that has others ahead of it would only keep them from running.
+        seat.parked = place == Place::Behind && ticket.node().kind != Kind::Thread;
         seat.stage = Stage::Listed(ticket);
         // The append and these two SeqCst loads pair with the fences in `close` and `share_spares`.
         seq_cst_order();
@@ -176,7 +189,6 @@ impl<T> Exchange<T> {
         } else if role == Role::Reservation && self.spares.load(SeqCst) > 0 {
             self.share_spares();
         }
-        seat.spin = Some(Spin::New);
     }
 
     /// Sends `value` to `taker`, or through `handed` to whoever comes next if there is no taker.
@@ -201,6 +213,12 @@ impl<T> Exchange<T> {
             self.add_spare();
         }
         Handover { waker: taker.and_then(Match::release), spare }
+    }
+
+    /// Whether a meeting at the hatch would overtake no waiter and no value.
+    #[inline]
+    pub(super) fn is_quiet(&self) -> bool {
+        self.list.is_empty() && self.may_go_direct()
     }
 
     #[inline]

@@ -39,10 +39,17 @@ fn untagged<T>(link: *mut Node<T>) -> *mut Node<T> {
     link.map_addr(|address| address & !FROZEN)
 }
 
+/// Where a waiter stood when it joined.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Place {
+    First,
+    Behind,
+}
+
 /// What came of [`List::meet_or_join`].
 pub(super) enum Arrival<'g, T> {
     Met(Match<'g, T>),
-    Joined(Ticket<T>),
+    Joined(Ticket<T>, Place),
 }
 
 /// See the module's description. Both sides use both ends, so they share a cache line.
@@ -99,7 +106,8 @@ impl<T> List<T> {
             if !ends.oppose(role) {
                 let ticket = unlinked.take().unwrap_or_else(|| Ticket::new(role, kind, value));
                 if self.append(&ends, ticket.node()) {
-                    return Arrival::Joined(ticket);
+                    let place = if ends.head == ends.tail { Place::First } else { Place::Behind };
+                    return Arrival::Joined(ticket, place);
                 }
                 unlinked = Some(ticket);
             } else if let Some(partner) = self.match_first(&ends, guard) {
@@ -143,6 +151,15 @@ impl<T> List<T> {
                 _ => node = Self::successor(node)?,
             }
         }
+    }
+
+    /// Whether every waiter whose append has finished has been settled.
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        // Relaxed: neither pointer is followed. With the tail read first, a head that is still
+        // before an open node is a different allocation from it.
+        let tail = self.tail.load(Relaxed);
+        self.head.load(Relaxed) == tail
     }
 
     /// The role of the oldest waiter.

@@ -1,6 +1,7 @@
 //! A queue with no room, in which each put meets a take.
 
 mod exchange;
+mod hatch;
 mod list;
 mod node;
 mod put;

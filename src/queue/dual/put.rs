@@ -4,6 +4,7 @@ use super::exchange::{Exchange, Seat, Stage, wake};
 use super::list::Arrival;
 use super::node::{Match, Node, Parcel, Role, Standing, Ticket, unpack};
 use crate::sync::{Arc, reclaim};
+use crate::wait::spin::{Flow, Spin};
 use crate::wait::{Caller, Closed, Refusal, STARVING_AFTER};
 use std::mem;
 use std::task::{Poll, Waker, ready};
@@ -72,6 +73,12 @@ impl<T> Exchange<T> {
             if self.must_yield(seat, caller.kind, Role::Item) {
                 return caller.yield_now();
             }
+            if self.is_quiet() && seat.spin.start_pausing(caller.kind, Flow::Lockstep) {
+                self.offer_at_hatch(&mut seat.spin, value);
+                if value.is_none() {
+                    return Poll::Ready(Ok(()));
+                }
+            }
             let guard = reclaim::pin();
             match self.list.meet_or_join(Role::Item, caller.kind, value, &guard) {
                 Arrival::Met(taker) => {
@@ -80,15 +87,31 @@ impl<T> Exchange<T> {
                     handover.finish(self);
                     return Poll::Ready(outcome(value));
                 }
-                Arrival::Joined(ticket) => {
+                Arrival::Joined(ticket, place) => {
                     drop(guard);
-                    self.settle_in(seat, ticket);
+                    self.settle_in(seat, ticket, place);
                 }
             }
         }
         ready!(seat.poll_listed(caller));
         self.cancel_put(seat, value);
         Poll::Ready(outcome(value))
+    }
+
+    /// Leaves `value` in the hatch until it is taken, `spin` runs out or someone joins the list.
+    #[inline]
+    fn offer_at_hatch(&self, spin: &mut Spin, value: &mut Option<T>) {
+        let mut offered = None;
+        spin.pause_until(Flow::Lockstep, || match offered {
+            Some(turn) => self.hatch.turn() != turn || !self.is_quiet(),
+            None => {
+                offered = self.hatch.offer(value);
+                false
+            }
+        });
+        if let Some(turn) = offered {
+            self.hatch.take(turn, value);
+        }
     }
 
     /// Ends a put, and moves its value back to `value` unless it was taken.
@@ -132,9 +155,9 @@ impl<T> Exchange<T> {
                     wake(waker);
                     return Poll::Ready(Ok(pledge));
                 }
-                Arrival::Joined(ticket) => {
+                Arrival::Joined(ticket, place) => {
                     drop(guard);
-                    self.settle_in(seat, ticket);
+                    self.settle_in(seat, ticket, place);
                 }
             }
         }

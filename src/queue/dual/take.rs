@@ -4,8 +4,9 @@ use super::exchange::{Exchange, Seat, Stage, wake, wake_all};
 use super::list::Arrival;
 use super::node::{Match, Parcel, Role, Ticket, unpack};
 use crate::sync::{Arc, Backoff, reclaim};
+use crate::wait::spin::{Flow, Spin};
 use crate::wait::{Caller, Closed, Kind, Look, Miss, Refusal, Waiter, insist};
-use std::mem;
+use std::mem::{self, ManuallyDrop};
 use std::task::{Poll, Waker, ready};
 
 /// The waiting sinks that one taker has come across. They are woken when it has found its place.
@@ -13,26 +14,23 @@ use std::task::{Poll, Waker, ready};
 /// A sink may have been abandoned, so the taker cannot wait for it and goes on down the list. The
 /// first gets a permit that holds no taker, and the others are only told to claim again.
 #[derive(Default)]
-struct Sinks {
-    granted: bool,
-    wakers: Vec<Waker>,
-}
+struct Sinks(ManuallyDrop<Option<Vec<Waker>>>);
 
 impl Sinks {
     #[cold]
     fn pass<T>(&mut self, mut sink: Match<'_, T>) {
-        if !mem::replace(&mut self.granted, true) {
+        if self.0.is_none() {
             sink.with_parcel(|parcel| *parcel = Parcel::Permit(None));
         }
-        self.wakers.extend(sink.release());
+        self.0.get_or_insert_default().extend(sink.release());
     }
 }
 
 impl Drop for Sinks {
     #[inline]
     fn drop(&mut self) {
-        if self.granted {
-            wake_all(mem::take(&mut self.wakers));
+        if let Some(wakers) = self.0.take() {
+            wake_all(wakers);
         }
     }
 }
@@ -135,18 +133,21 @@ impl<T> Exchange<T> {
         }
     }
 
-    /// Takes a spare call, meets a putter or joins the list.
+    /// Takes a spare call, meets a putter at the hatch or in the list, or joins the list.
     #[inline]
     fn arrive(&self, seat: &mut Seat<T>, value: &mut Option<T>, kind: Kind, sinks: &mut Sinks) {
         if self.claim_spare() || self.is_closed() {
             seat.stage = Stage::Called;
             return;
         }
+        if self.is_quiet() && self.watch_hatch(&mut seat.spin, kind, value) {
+            return;
+        }
         let guard = reclaim::pin();
         let waker = match self.list.meet_or_join(Role::Reservation, kind, value, &guard) {
-            Arrival::Joined(ticket) => {
+            Arrival::Joined(ticket, place) => {
                 drop(guard);
-                return self.settle_in(seat, ticket);
+                return self.settle_in(seat, ticket, place);
             }
             Arrival::Met(putter) if putter.role() == Role::Item => {
                 let waker = self.accept(putter, value);
@@ -167,6 +168,20 @@ impl<T> Exchange<T> {
         };
         drop(guard);
         wake(waker);
+    }
+
+    /// Watches the hatch until a value comes, `spin` runs out or someone joins the list. Returns
+    /// whether a value came.
+    #[inline]
+    fn watch_hatch(&self, spin: &mut Spin, kind: Kind, value: &mut Option<T>) -> bool {
+        self.hatch.take(self.hatch.turn(), value);
+        if value.is_none() && !cfg!(loom) && spin.start_pausing(kind, Flow::Lockstep) {
+            spin.pause_until(Flow::Lockstep, || {
+                self.hatch.take(self.hatch.turn(), value);
+                value.is_some() || !self.is_quiet()
+            });
+        }
+        value.is_some()
     }
 
     /// Moves a putter's value into `value` if nothing older is waiting, and otherwise to the back

@@ -1,8 +1,13 @@
 //! A chain with a bound, for capacities too large to allocate up front.
 //!
-//! `admitted` counts every value ever let in, and every permit out. The chain's head counts every
-//! value ever taken, so their difference is the room in use. A push first raises `admitted`, and
-//! reads the head only when its last sight of it leaves no room. A pop does nothing extra.
+//! The chain's head counts every value ever taken, so the room in use is its distance from a count
+//! of every value ever let in. A push reads the head only when its last sight of it leaves no room.
+//! A pop does nothing extra.
+//!
+//! At first the tail is that count, and a push takes one swap. A permit or a forced push needs room
+//! that is not yet in the chain, so the first of them marks the tail as *counted*, for good. From
+//! then on the count is `admitted`, which every push raises first. The mark holds the tail still
+//! until `admitted` is set from it, and any thread that finds the mark can do that.
 
 use super::chain::Chain;
 use super::position::Position;
@@ -11,12 +16,15 @@ use crate::sync::{AtomicU64, Gap};
 use crate::wait::{Closed, Look, Miss, insist};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
+/// Not a position.
+const UNCOUNTED: u64 = 1;
+
 /// See the module's description.
 #[repr(C)]
 pub(crate) struct Capped<T> {
     /// Pop from it and close it directly, but push through this type.
     pub(crate) chain: Chain<T>,
-    /// A [`Position`].
+    /// A [`Position`], or `UNCOUNTED`.
     admitted: AtomicU64,
     /// A [`Position`] that the head has reached.
     head_seen: AtomicU64,
@@ -28,7 +36,7 @@ impl<T> Capped<T> {
     pub(crate) fn new(capacity: usize) -> Self {
         Self {
             chain: Chain::new(),
-            admitted: AtomicU64::new(0),
+            admitted: AtomicU64::new(UNCOUNTED),
             head_seen: AtomicU64::new(0),
             capacity,
             _after: Gap::NEW,
@@ -38,6 +46,20 @@ impl<T> Capped<T> {
     /// Pushes as many of `source`'s values as there is room for in one run, and returns how many.
     #[inline]
     pub(crate) fn push(&self, source: &mut impl Source<T>) -> Result<usize, Miss> {
+        let (tail, most) = (self.chain.load_tail(), source.available());
+        if tail.is_counted() {
+            return self.push_counted(source);
+        }
+        self.chain.push_at(tail, source, |tail| match self.room_for(most, tail.position()) {
+            _ if tail.is_counted() => Err(Miss::Busy),
+            0 if self.chain.load_tail() == tail => Err(Miss::Unavailable),
+            0 => Err(Miss::Busy),
+            room => Ok(room),
+        })
+    }
+
+    #[inline(never)]
+    fn push_counted(&self, source: &mut impl Source<T>) -> Result<usize, Miss> {
         let admitted = self.reserve(source.available())?;
         // Room once taken is used: giving it back would owe a wake-up to a sender who found none.
         // A push is only ever `Busy` because another one succeeded.
@@ -60,15 +82,8 @@ impl<T> Capped<T> {
         if self.chain.is_closed() {
             return Err(Miss::Closed);
         }
-        let admitted = self.load_admitted();
-        // Acquire pairs with the Release below: the pops that made the room have happened.
-        let mut room = self.room(admitted, Position(self.head_seen.load(Acquire)));
-        if room < most {
-            let head = self.chain.load_head();
-            self.head_seen.store(head.0, Release);
-            room = self.room(admitted, head);
-        }
-        let count = room.min(most);
+        let admitted = self.start_counting();
+        let count = self.room_for(most, admitted);
         if count == 0 {
             return Err(if self.load_admitted() == admitted {
                 Miss::Unavailable
@@ -90,6 +105,7 @@ impl<T> Capped<T> {
 
     /// Pushes `value`, and if that exceeds the capacity leaves the oldest value in its place.
     pub(crate) fn force_push(&self, value: &mut Option<T>) -> Result<(), Closed> {
+        self.start_counting();
         match insist(|| self.push(value)) {
             Ok(_) => return Ok(()),
             // Push first: a pop could not be undone if the chain then turned out to be closed.
@@ -111,7 +127,35 @@ impl<T> Capped<T> {
     }
 
     pub(crate) fn is_full(&self) -> bool {
-        self.room(self.load_admitted(), self.chain.load_head()) == 0
+        let admitted = match self.load_admitted() {
+            Position(UNCOUNTED) => self.chain.load_tail().position(),
+            admitted => admitted,
+        };
+        self.room(admitted, self.chain.load_head()) == 0
+    }
+
+    /// Makes `admitted` the count, unless it is already, and returns it.
+    fn start_counting(&self) -> Position {
+        let admitted = self.load_admitted();
+        if admitted.0 != UNCOUNTED {
+            return admitted;
+        }
+        let tail = self.chain.mark_counted();
+        // SeqCst pairs with `load_admitted`. If the tail has moved since the mark, this fails.
+        let swap = self.admitted.compare_exchange(UNCOUNTED, tail.0, SeqCst, SeqCst);
+        swap.map_or_else(Position, |_| tail)
+    }
+
+    /// How many of `most` values fit after `admitted`.
+    #[inline]
+    fn room_for(&self, most: usize, admitted: Position) -> usize {
+        // Acquire pairs with the Release below: the pops that made the room have happened.
+        if self.room(admitted, Position(self.head_seen.load(Acquire))) >= most {
+            return most;
+        }
+        let head = self.chain.load_head();
+        self.head_seen.store(head.0, Release);
+        self.room(admitted, head).min(most)
     }
 
     #[inline]

@@ -81,11 +81,21 @@ impl<T> Chain<T> {
     /// Pushes up to `most` of `source`'s values, and returns how many. Never `Unavailable`.
     #[inline]
     pub(crate) fn push(&self, source: &mut impl Source<T>, most: usize) -> Result<usize, Miss> {
-        let mut tail = self.load_tail();
+        self.push_at(self.load_tail(), source, |_| Ok(most))
+    }
+
+    /// Like `push` after reading `tail`, with a `limit` above zero for the tail that it will swap.
+    #[inline]
+    pub(super) fn push_at(
+        &self,
+        mut tail: Tail,
+        source: &mut impl Source<T>,
+        limit: impl FnOnce(Tail) -> Result<usize, Miss>,
+    ) -> Result<usize, Miss> {
         if tail.is_closed() || tail.slots_left() == 0 {
             tail = self.refill()?;
         }
-        let count = source.available().min(most).min(tail.slots_left());
+        let count = source.available().min(limit(tail)?).min(tail.slots_left());
         // Acquire pairs with the Release in `swing_tail`. If the swap succeeds, the count has not
         // been zero since `tail` was read, so this is the block that it counts.
         let block = self.tail_block.load(Acquire);
@@ -309,8 +319,8 @@ impl<T> Chain<T> {
     }
 
     #[inline]
-    fn load_tail(&self) -> Tail {
-        // SeqCst pairs with `swap_tail` and `close`.
+    pub(super) fn load_tail(&self) -> Tail {
+        // SeqCst pairs with every change of the tail.
         Tail(self.tail.load(SeqCst))
     }
 
@@ -318,6 +328,12 @@ impl<T> Chain<T> {
     fn swap_tail(&self, from: Tail, to: Tail) -> Result<(), Miss> {
         // SeqCst pairs with `load_tail`.
         Miss::unless_swapped(self.tail.compare_exchange(from.0, to.0, SeqCst, Relaxed))
+    }
+
+    /// Marks the tail as counted, and returns its position.
+    pub(super) fn mark_counted(&self) -> Position {
+        // SeqCst pairs with `load_tail`.
+        Tail(self.tail.fetch_or(Tail::COUNTED, SeqCst)).position()
     }
 
     /// Refuses all later pushes. Returns whether this call was the one that closed it.

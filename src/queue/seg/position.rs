@@ -1,9 +1,9 @@
 //! The packed words of the chain.
 //!
 //! ```text
-//!        63            13 12        3     2       1        0
-//! tail: |    position    | slots left | large | parity | closed |
-//! head: |    position    | ready      |                         |
+//!        63        14 13         4     3        2       1        0
+//! tail: |  position  | slots left | counted | large | parity | closed |
+//! head: |  position  | ready      |                                   |
 //! ```
 //!
 //! A [`Position`] is the upper part alone: it counts values, and wraps off the top of the word.
@@ -14,8 +14,9 @@
 const CLOSED: u64 = 1;
 const PARITY: u64 = 1 << 1;
 const LARGE: u64 = 1 << 2;
-const SLOT: u64 = 1 << 3;
-const STEP: u64 = 1 << 13;
+const COUNTED: u64 = 1 << 3;
+const SLOT: u64 = 1 << 4;
+const STEP: u64 = 1 << 14;
 
 /// The most slots that the tail can count.
 pub(super) const MAX_SLOTS: usize = (STEP / SLOT - 1) as usize;
@@ -48,6 +49,7 @@ pub(super) struct Tail(pub(super) u64);
 
 impl Tail {
     pub(super) const CLOSED: u64 = CLOSED;
+    pub(super) const COUNTED: u64 = COUNTED;
 
     #[inline]
     pub(super) fn position(self) -> Position {
@@ -62,6 +64,12 @@ impl Tail {
     #[inline]
     pub(super) fn is_closed(self) -> bool {
         self.0 & CLOSED != 0
+    }
+
+    /// Whether a bounded chain's pushes have to be admitted first. Once set, it stays set.
+    #[inline]
+    pub(super) fn is_counted(self) -> bool {
+        self.0 & COUNTED != 0
     }
 
     /// The tail once `count` of the slots left are claimed.
