@@ -13,6 +13,10 @@ mod error;
 mod sync;
 mod wait;
 
+// Network.
+#[cfg(feature = "nats")]
+pub mod nats;
+
 // Structures.
 pub mod exchanger;
 pub mod queue;

@@ -1,0 +1,151 @@
+//! What the tests share: a server with a client, and ways to look at it from outside.
+
+use crate::server::Server;
+use crate::support::PATIENCE;
+use async_nats::{Client, HeaderMap};
+use handover::channel::{ConsumeError, Delivery};
+use handover::nats::{DeadLetter, Error, ErrorKind, Queue, QueueBuilder, Receiver};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use std::time::Duration;
+
+/// A claim that does not lapse during a test, so that only an explicit return can explain a
+/// redelivery.
+pub const LONG: Duration = Duration::from_secs(3600);
+
+/// How long to watch for something that must not happen, and the timeout of calls that must fail.
+pub const A_WHILE: Duration = Duration::from_millis(300);
+
+pub const STREAM: &str = "handover-queue-jobs";
+pub const DEAD_STREAM: &str = "handover-dead-jobs";
+pub const CONSUMER: &str = "handover-queue-jobs.workers";
+
+pub struct Fixture {
+    pub server: Server,
+    pub client: Client,
+}
+
+impl Fixture {
+    pub async fn new() -> Self {
+        Self::configured("").await
+    }
+
+    pub async fn configured(configuration: &str) -> Self {
+        let mut server = Server::configured(configuration);
+        server.run();
+        Self { client: server.connect().await, server }
+    }
+
+    /// The queue `jobs`, holding the numbers up to `count`.
+    pub async fn filled(&self, builder: QueueBuilder<u32>, count: u32) -> Queue<u32> {
+        let queue = self.open(builder).await;
+        for number in 0..count {
+            queue.sender().send(number).await.unwrap();
+        }
+        queue
+    }
+
+    pub async fn open<T>(&self, builder: QueueBuilder<T>) -> Queue<T> {
+        builder.open(&self.client).await.unwrap()
+    }
+
+    /// A handle on `jobs` with a short timeout. On a busy machine opening it may take several tries.
+    pub async fn impatient(&self) -> Queue<u32> {
+        self.open(jobs::<u32>()).await;
+        let mut opened = None;
+        until(async || {
+            opened = jobs().timeout(A_WHILE).open(&self.client).await.ok();
+            opened.is_some()
+        })
+        .await;
+        opened.unwrap()
+    }
+
+    /// Calls the JetStream API as an operator would.
+    pub async fn api(&self, call: &str, target: &str, body: Value) -> Value {
+        let body = if body.is_null() { String::new() } else { body.to_string() };
+        let answer = self.client.request(format!("$JS.API.{call}.{target}"), body.into()).await;
+        let answer: Value = serde_json::from_slice(&answer.unwrap().payload).unwrap();
+        assert!(answer["error"].is_null(), "{answer}");
+        answer
+    }
+
+    /// A number from the consumer's state, such as `num_ack_pending`.
+    pub async fn consumer_count(&self, name: &str) -> u64 {
+        self.api("CONSUMER.INFO", CONSUMER, Value::Null).await[name].as_u64().unwrap()
+    }
+
+    /// Stores a message as another program would.
+    pub async fn publish(&self, subject: &str, headers: &[(&str, &str)], payload: &[u8]) {
+        let mut map = HeaderMap::new();
+        headers.iter().for_each(|&(name, value)| map.insert(name, value));
+        let sent =
+            self.client.request_with_headers(subject.to_owned(), map, payload.to_vec().into());
+        let answer: Value = serde_json::from_slice(&sent.await.unwrap().payload).unwrap();
+        assert!(answer["error"].is_null(), "{answer}");
+    }
+}
+
+/// The queue that most tests use.
+pub fn jobs<T>() -> QueueBuilder<T> {
+    Queue::builder("jobs").claim(LONG).retry_delay(Duration::ZERO)
+}
+
+/// Fails the test if `future` hangs.
+pub async fn soon<F: Future>(future: F) -> F::Output {
+    tokio::time::timeout(PATIENCE, future).await.expect("the test hung")
+}
+
+/// Fails the test if `future` finishes within [`A_WHILE`].
+pub async fn stays_pending(future: impl Future) {
+    assert!(tokio::time::timeout(A_WHILE, future).await.is_err(), "it should have kept waiting");
+}
+
+pub async fn until(mut condition: impl AsyncFnMut() -> bool) {
+    soon(async {
+        while !condition().await {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    })
+    .await;
+}
+
+pub async fn next<T: DeserializeOwned>(receiver: &Receiver<T>) -> Delivery<T> {
+    soon(receiver.recv()).await.unwrap()
+}
+
+/// Receives and acknowledges `count` messages.
+pub async fn take<T: DeserializeOwned>(receiver: &Receiver<T>, count: usize) -> Vec<T> {
+    let mut messages = Vec::new();
+    for _ in 0..count {
+        messages.push(next(receiver).await.ack().await.unwrap());
+    }
+    messages
+}
+
+/// Runs a receive that must find nothing until the queue is empty, and returns the dead letters.
+pub async fn buried<T: DeserializeOwned>(queue: &Queue<T>) -> Vec<DeadLetter> {
+    let receiver = queue.receiver(1);
+    tokio::select! {
+        _ = receiver.recv() => panic!("nothing should have been delivered"),
+        () = until(async || queue.is_empty().await.unwrap()) => {}
+    }
+    receiver.close().await;
+    queue.dead_letters(usize::MAX).await.unwrap()
+}
+
+pub fn failure<T>(outcome: Result<Delivery<T>, ConsumeError>) -> ErrorKind {
+    match outcome {
+        Err(ConsumeError::Failed(cause)) => cause.downcast::<Error>().unwrap().kind(),
+        _ => panic!("the receive should have failed"),
+    }
+}
+
+pub fn sorted<T: Ord>(mut items: Vec<T>) -> Vec<T> {
+    items.sort();
+    items
+}
+
+pub fn up_to(count: u32) -> Vec<u32> {
+    (0..count).collect()
+}

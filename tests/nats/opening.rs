@@ -1,0 +1,214 @@
+//! Opening a queue: names, settings, conflicts, and servers that cannot hold one.
+
+use crate::fixture::*;
+use crate::server::{Port, Server};
+use async_nats::ConnectOptions;
+use handover::nats::{Error, ErrorKind, Queue, QueueBuilder};
+use serde_json::{Value, json};
+use std::time::Duration;
+
+async fn refusal(fixture: &Fixture, builder: QueueBuilder<u32>) -> Error {
+    soon(builder.open(&fixture.client)).await.unwrap_err()
+}
+
+#[tokio::test]
+async fn a_name_must_be_a_plain_token() {
+    let fixture = Fixture::new().await;
+    let long = "n".repeat(201);
+    for name in ["", "a.b", "*", ">", "a b", "a\r\nb", "a/b", "é", "$JS", &long] {
+        let error = refusal(&fixture, Queue::builder(name)).await;
+        assert_eq!(error.kind(), ErrorKind::InvalidName);
+        assert!(error.to_string().contains(&format!("{name:?}")), "{error}");
+    }
+    for name in ["Jobs_2-b", &long[1..]] {
+        let queue = fixture.filled(Queue::builder(name), 1).await;
+        assert_eq!((queue.name(), take(&queue.receiver(1), 1).await), (name, vec![0]));
+    }
+}
+
+#[tokio::test]
+async fn settings_out_of_range_are_refused_by_name() {
+    let fixture = Fixture::new().await;
+    for (name, builder) in [
+        ("capacity", jobs().capacity(0)),
+        ("claim", jobs().claim(Duration::ZERO)),
+        ("claim", jobs().claim(Duration::MAX)),
+        ("duplicate_window", jobs().duplicate_window(Duration::from_millis(99))),
+        ("replicas", jobs().replicas(0)),
+        ("max_deliveries", jobs().max_deliveries(0)),
+        ("retry_delay", jobs().retry_delay(Duration::MAX)),
+        ("timeout", jobs().timeout(Duration::ZERO)),
+    ] {
+        let error = refusal(&fixture, builder).await;
+        assert_eq!(error.kind(), ErrorKind::InvalidSetting);
+        assert!(error.to_string().contains(name), "{error}");
+    }
+    assert_eq!(refusal(&fixture, jobs().replicas(3)).await.kind(), ErrorKind::Refused);
+}
+
+#[tokio::test]
+async fn the_largest_settings_work() {
+    let fixture = Fixture::new().await;
+    let builder = jobs().capacity(usize::MAX).timeout(Duration::MAX).max_deliveries(u32::MAX);
+    let queue = fixture.filled(builder, 2).await;
+    let receiver = queue.receiver(usize::MAX);
+    assert_eq!(take(&receiver, 2).await, [0, 1]);
+    soon(receiver.close()).await;
+}
+
+#[tokio::test]
+async fn a_setting_left_out_is_taken_as_it_is_and_another_value_is_a_conflict() {
+    let fixture = Fixture::new().await;
+    fixture.filled(jobs().capacity(5), 2).await;
+    let before = fixture.api("CONSUMER.INFO", CONSUMER, Value::Null).await;
+    for (builder, fault) in [
+        (jobs().capacity(6), "max_msgs is 5, not 6"),
+        (jobs().duplicate_window(Duration::from_secs(1)), "duplicate_window is 120000000000, not"),
+        (jobs().claim(Duration::from_secs(1)), "ack_wait is 3600000000000, not"),
+    ] {
+        let error = refusal(&fixture, builder).await;
+        assert_eq!(error.kind(), ErrorKind::Conflict);
+        assert!(error.to_string().contains(fault), "{error}");
+    }
+    let queue = Queue::<u32>::open(&fixture.client, "jobs").await.unwrap();
+    assert_eq!((queue.capacity(), queue.len().await.unwrap()), (Some(5), 2));
+    assert_eq!(
+        fixture.api("CONSUMER.INFO", CONSUMER, Value::Null).await["config"],
+        before["config"]
+    );
+}
+
+#[tokio::test]
+async fn a_stream_that_could_lose_messages_is_refused_and_left_unchanged() {
+    let fixture = Fixture::new().await;
+    for (name, subject, retention) in [
+        (STREAM, "handover.queue.jobs", "workqueue"),
+        (DEAD_STREAM, "handover.dead.jobs.*", "limits"),
+    ] {
+        for (setting, value) in [
+            ("discard", json!("old")),
+            ("retention", json!("interest")),
+            ("storage", json!("memory")),
+            ("max_age", json!(LONG.as_nanos() as u64)),
+            ("max_msgs_per_subject", json!(10)),
+            ("subjects", json!(["elsewhere"])),
+        ] {
+            let mut settings = json!({ "name": name, "subjects": [subject], "retention": retention, "discard": "new" });
+            settings[setting] = value;
+            let before = fixture.api("STREAM.CREATE", name, settings).await;
+            let error = refusal(&fixture, jobs()).await;
+            assert_eq!(error.kind(), ErrorKind::Conflict);
+            assert!(error.to_string().contains(&format!("unchanged: {setting} is")), "{error}");
+            assert_eq!(
+                fixture.api("STREAM.INFO", name, Value::Null).await["config"],
+                before["config"]
+            );
+            fixture.api("STREAM.DELETE", name, Value::Null).await;
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_consumer_that_would_strand_messages_is_refused() {
+    let fixture = Fixture::new().await;
+    fixture.open(jobs::<u32>()).await;
+    fixture.api("CONSUMER.DELETE", CONSUMER, Value::Null).await;
+    let settings = json!({ "durable_name": "workers", "ack_policy": "explicit", "max_deliver": 3 });
+    let body = json!({ "stream_name": STREAM, "config": settings });
+    fixture.api("CONSUMER.DURABLE.CREATE", CONSUMER, body).await;
+    let error = refusal(&fixture, Queue::builder("jobs")).await;
+    assert_eq!(error.kind(), ErrorKind::Conflict);
+    assert!(error.to_string().contains("max_deliver is 3"), "{error}");
+}
+
+#[tokio::test]
+async fn another_stream_on_the_same_subject_is_a_conflict() {
+    let fixture = Fixture::new().await;
+    fixture.api("STREAM.CREATE", "all", json!({ "name": "all", "subjects": ["handover.>"] })).await;
+    assert_eq!(refusal(&fixture, jobs()).await.kind(), ErrorKind::Conflict);
+}
+
+#[tokio::test]
+async fn programs_that_start_together_agree_on_one_queue() {
+    let fixture = Fixture::new().await;
+    let opens = (0..12).map(|program| {
+        let server = &fixture.server;
+        async move { jobs::<u32>().capacity(1 + program % 2).open(&server.connect().await).await }
+    });
+    let outcomes = soon(futures::future::join_all(opens)).await;
+    let won = fixture.open(jobs::<u32>()).await.capacity();
+    for (program, outcome) in outcomes.into_iter().enumerate() {
+        let expected =
+            if won == Some(1 + program % 2) { Ok(won) } else { Err(ErrorKind::Conflict) };
+        let told = format!("{outcome:?}");
+        let outcome = outcome.map(|queue| queue.capacity()).map_err(|error| error.kind());
+        assert_eq!(outcome, expected, "{told}");
+    }
+}
+
+#[tokio::test]
+async fn jetstream_switched_off_is_reported_at_once() {
+    let mut without = Server::configured("");
+    without.jetstream = false;
+    let for_others =
+        "accounts { A { users: [{ user: a, password: a }] }, B { jetstream: enabled } }";
+    for mut server in [without, Server::configured(&format!("{for_others}\nno_auth_user: a"))] {
+        server.run();
+        let client = server.connect().await;
+        let error = soon(jobs::<u32>().timeout(LONG).open(&client)).await.unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::JetStreamOff, "{error}");
+    }
+}
+
+#[tokio::test]
+async fn credentials_tls_and_the_inbox_prefix_come_from_the_client() {
+    let keys = tempfile::TempDir::new().unwrap();
+    let (key, certificate) = (keys.path().join("key.pem"), keys.path().join("certificate.pem"));
+    let mut openssl = std::process::Command::new("openssl");
+    openssl.args("req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1".split(' '));
+    openssl.args(["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]);
+    openssl.args(["-addext", "basicConstraints=critical,CA:FALSE"]);
+    let made = openssl.arg("-keyout").arg(&key).arg("-out").arg(&certificate).output().unwrap();
+    assert!(made.status.success(), "{made:?}");
+
+    // The permissions are those that docs/nats.md lists.
+    let mut server = Server::configured(&format!(
+        r#"tls {{ cert_file: {certificate:?}, key_file: {key:?}, timeout: 60 }}
+        authorization {{ timeout: 60, users: [{{ user: ann, password: test, permissions: {{
+            publish: ["handover.>", "$JS.API.>", "$JS.ACK.>"], subscribe: ["ann.>"] }} }}] }}"#
+    ));
+    server.run();
+    let options = ConnectOptions::with_user_and_password("ann".to_owned(), "test".to_owned());
+    let options = options.require_tls(true).add_root_certificates(certificate);
+    let client = options.custom_inbox_prefix("ann").connect(server.url()).await.unwrap();
+    let queue = jobs().open(&client).await.unwrap();
+    queue.sender().send(7).await.unwrap();
+    assert_eq!(take(&queue.receiver(1), 1).await, [7]);
+}
+
+#[tokio::test]
+async fn a_replicated_queue_outlives_its_leader() {
+    let ports = [(); 3].map(|()| Port::reserve());
+    let routes = ports.each_ref().map(|port| format!("nats://{}", port.address));
+    let mut servers = [0, 1, 2].map(|index| {
+        let listen = ports[index].address;
+        let cluster =
+            format!(r#"cluster {{ name: test, listen: "{listen}", routes: {routes:?} }}"#);
+        Server::configured(&format!("server_name: s{index}\n{cluster}"))
+    });
+    servers.iter_mut().for_each(Server::run);
+    let builder = Queue::<u32>::builder("jobs").replicas(3).timeout(LONG);
+    let client = servers[0].connect().await;
+    // It is refused until the three have found each other.
+    until(async || builder.clone().open(&client).await.is_ok()).await;
+    let queue = soon(builder.clone().open(&client)).await.unwrap();
+    soon(queue.sender().send(0)).await.unwrap();
+
+    let stream = async_nats::jetstream::new(client).get_stream(STREAM).await.unwrap();
+    let leader = stream.cached_info().cluster.clone().unwrap().leader.unwrap();
+    let leader: usize = leader[1..].parse().unwrap();
+    let queue = soon(builder.open(&servers[(leader + 1) % 3].connect().await)).await.unwrap();
+    servers[leader].stop();
+    soon(queue.sender().send(1)).await.unwrap();
+    assert_eq!(sorted(take(&queue.receiver(2), 2).await), [0, 1]);
+}
