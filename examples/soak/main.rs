@@ -1,0 +1,103 @@
+//! Runs tasks and threads over every channel and structure, with random cancellations, timeouts,
+//! closes and panics, and accounts for every message. See `--help`.
+//!
+//! Every check is a panic, which the hook below turns into a report and an exit. The panics that are
+//! part of a round bypass the hook.
+
+#[path = "../../tests/subjects/mod.rs"]
+mod subjects;
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+mod args;
+mod consumer;
+mod exchange;
+mod ledger;
+mod plan;
+mod producer;
+mod round;
+mod worker;
+
+use args::Args;
+use ledger::Tally;
+use plan::Plan;
+use std::collections::BTreeMap;
+use std::process::exit;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+use std::{panic, thread};
+use subjects::collect_garbage;
+use support::allocator::Counting;
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// The number of the round that is running.
+static ROUND: AtomicU64 = AtomicU64::new(0);
+
+/// How far the memory in use between rounds may rise above where it started. Each of the runtime's
+/// threads keeps a little garbage until it next works on a linked structure.
+const MEMORY_SLACK: isize = 256 * 1024;
+
+/// Seconds without a message ending that count as a hang.
+const HANG_SECONDS: u32 = 60;
+
+fn main() {
+    let args = Args::parse();
+    let seed = args.seed;
+    let report = panic::take_hook();
+    panic::set_hook(Box::new(move |info| {
+        report(info);
+        let round = ROUND.load(Relaxed);
+        eprintln!("FAILED in {:#?}", Plan::new(seed, round));
+        eprintln!("to run this round again and again: --seed {seed} --round {round}");
+        exit(1);
+    }));
+
+    println!("seed {seed}");
+    let runtime = round::runtime();
+    thread::spawn(detect_hangs);
+    let mut totals = BTreeMap::<&str, Tally>::new();
+    let (start, at_start) = (Instant::now(), collect_garbage());
+    let (mut received, mut tenths, mut most_live) = (0, 0, 0);
+    for count in 0.. {
+        let number = args.round.unwrap_or(count);
+        ROUND.store(number, Relaxed);
+        let plan = Plan::new(seed, number);
+        let tally = round::run(&plan, &runtime);
+        received += tally.received;
+        *totals.entry(plan.family).or_default() += tally;
+
+        let live = collect_garbage();
+        assert!(
+            live <= at_start + MEMORY_SLACK,
+            "live memory grew from {at_start} to {live} bytes"
+        );
+        most_live = most_live.max(live);
+        let done = (args.progress(received, start.elapsed()) * 10.0) as u32;
+        if done > tenths {
+            let (seconds, rounds, live) = (start.elapsed().as_secs(), count + 1, most_live / 1024);
+            println!(
+                "{seconds:>5} s {rounds:>8} rounds {received:>13} received {live:>5} KiB live"
+            );
+            (tenths, most_live) = (done, 0);
+        }
+        if done >= 10 {
+            break;
+        }
+    }
+    ledger::print(&totals);
+    println!("\nok: no message was lost, repeated or out of order, and memory stayed flat");
+}
+
+/// Counts its own sleeps and not the clock, so a process that is suspended is not taken to hang.
+fn detect_hangs() {
+    let (mut last, mut quiet) = ((0, 0), 0);
+    loop {
+        thread::sleep(Duration::from_secs(1));
+        let now = (ROUND.load(Relaxed), ledger::ended());
+        (last, quiet) = (now, if now == last { quiet + 1 } else { 0 });
+        assert!(quiet < HANG_SECONDS, "hang: nothing has moved for {HANG_SECONDS} seconds");
+    }
+}

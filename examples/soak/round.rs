@@ -1,0 +1,49 @@
+//! Running one plan to its end.
+
+use crate::consumer::consume;
+use crate::exchange::swap;
+use crate::ledger::{self, Tally};
+use crate::plan::{MOST_MESSAGES, Plan, Role};
+use crate::producer::produce;
+use futures::FutureExt;
+use futures::executor::block_on;
+use futures::future::BoxFuture;
+use handover::exchanger::Exchanger;
+use std::sync::Arc;
+use std::thread;
+use tokio::runtime::{Builder, Runtime};
+
+/// It has several threads even on one core, so that tasks are preempted inside their calls.
+pub fn runtime() -> Runtime {
+    let threads = thread::available_parallelism().map_or(2, |cores| cores.get().clamp(2, 4));
+    let runtime = Builder::new_multi_thread().worker_threads(threads).enable_time().build();
+    runtime.expect("a tokio runtime")
+}
+
+pub fn run(plan: &Plan, runtime: &Runtime) -> Tally {
+    let (mut threads, mut tasks) = (Vec::new(), Vec::new());
+    for (role, work) in workers(plan) {
+        match role.is_thread {
+            true => threads.push(thread::spawn(|| block_on(work))),
+            false => tasks.push(runtime.spawn(work)),
+        }
+    }
+    let threads = threads.into_iter().map(|thread| thread.join().is_err());
+    let tasks = tasks.into_iter().map(|task| block_on(task).is_err());
+    let panics = threads.chain(tasks).filter(|&panicked| panicked).count() as u64;
+    Tally { panics, ..ledger::audit(plan) }
+}
+
+/// The workers own every handle, so the subject ends with the last of them.
+fn workers(plan: &Plan) -> Vec<(Role, BoxFuture<'static, ()>)> {
+    let producers = plan.producers.iter().copied().zip((0..).step_by(MOST_MESSAGES));
+    let Some(subject) = plan.subject else {
+        let exchanger = Arc::new(Exchanger::new());
+        let party = |(role, first)| (role, swap(role, first, Arc::clone(&exchanger)).boxed());
+        return producers.map(party).collect();
+    };
+    let (tx, rx) = subject.open();
+    let producer = |(role, first)| (role, produce(role, first, tx.clone()).boxed());
+    let consumer = |&role| (role, consume(role, subject.order(), rx.clone()).boxed());
+    producers.map(producer).chain(plan.consumers.iter().map(consumer)).collect()
+}
