@@ -1,7 +1,6 @@
 //! The handle to a job's result.
 
 use super::error::JobError;
-use super::patience;
 use super::raw::{self, Entry, Outcome};
 use super::shared::Shared;
 use super::worker::Worker;
@@ -139,7 +138,7 @@ impl<R> Job<R> {
             {
                 worker.run_awaited(claim);
             } else if !std::mem::replace(&mut self.parked, true) {
-                patience::await_briefly(|| self.outcome.is_ready());
+                self.pool.pace.await_briefly(|| self.outcome.is_ready());
             }
         });
     }

@@ -1,11 +1,11 @@
 //! How long to keep looking before going to sleep.
 //!
 //! Waking a thread takes tens of microseconds, and a tiny job a fraction of one. Looking for a while
-//! wins when the wait is short and is pure waste when it is long, so both sides go by how their
-//! last waits went.
+//! wins when the wait is short and is pure waste when it is long, so both sides go by the recent
+//! past: a worker by its [`Patience`], and a caller by the pool's [`Pace`].
 
-use crate::sync::{pause, per_thread};
-use std::cell::Cell;
+use crate::sync::{AtomicBool, pause};
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -19,7 +19,7 @@ impl Patience {
     const MOST: Duration = Duration::from_micros(100);
 
     /// Looks between offers of the core to other threads, which may be the ones making the work.
-    const LOOKS: u32 = 8;
+    const LOOKS: u32 = 2;
 
     /// Pauses between looks. Looking more often takes the queue's cache lines from the producer.
     const PAUSES: u32 = 4;
@@ -45,44 +45,60 @@ impl Patience {
         look()
     }
 
-    /// The patience to have after a lull, sleep included, that lasted `lull`.
+    /// The patience to have after a lull, sleep included, that lasted `lull`. It grows by steps, so
+    /// that two jobs which happen to come together do not buy a whole search.
     pub(super) fn after(self, lull: Duration) -> Self {
-        if lull < 2 * Self::MOST { Self::FULL } else { Self(self.0 / 4) }
+        let grown = (self.0 * 4).clamp(Self::MOST / 16, Self::MOST);
+        Self(if lull < 2 * Self::MOST { grown } else { self.0 / 4 })
     }
 }
 
-/// How often a caller looks for a job's result before it parks: for about two microseconds.
-const RESULT_LOOKS: u32 = 48;
-
-/// The most waits that go straight to parking between two that look first.
-const MOST_SKIPPED: u8 = 63;
-
-/// One thread's luck with looking for results.
-#[derive(Clone, Copy)]
-struct Luck {
-    /// Waits still to skip.
-    skip: u8,
-    /// Waits to skip after the next failure.
-    penalty: u8,
+/// Whether a pool has lately been finishing jobs as fast as they come, so that a caller does better
+/// to look for its result than to park.
+///
+/// A worker sets it as it runs out of work, and a caller that looked in vain clears it. So a pool
+/// with long jobs, or a backlog, costs its callers nothing. Only a hint, so it is `Relaxed`.
+#[derive(Default)]
+pub(super) struct Pace {
+    brisk: AtomicBool,
 }
 
-per_thread! {
-    static LUCK: Cell<Luck> = Cell::new(Luck { skip: 0, penalty: 0 });
-}
+impl Pace {
+    /// The longest that a job may take, with the waking of its caller, and still count as brisk.
+    const BRISK: Duration = Duration::from_micros(20);
 
-/// Looks briefly for a job to be `done`, unless that has been failing on this thread.
-pub(super) fn await_briefly(done: impl Fn() -> bool) {
-    let Luck { skip, penalty } = LUCK.with(Cell::get);
-    let look = |_| {
-        pause(2);
-        done()
-    };
-    let luck = if skip > 0 {
-        Luck { skip: skip - 1, penalty }
-    } else if (0..RESULT_LOOKS).any(look) {
-        Luck { skip: 0, penalty: penalty / 2 }
-    } else {
-        Luck { skip: penalty, penalty: (2 * penalty + 1).min(MOST_SKIPPED) }
-    };
-    LUCK.with(|cell| cell.set(luck));
+    /// A caller's looks between pauses: about a microsecond's worth.
+    const LOOKS: u32 = 24;
+
+    /// Its looks after that, each after offering its core. The system often wakes a caller on the
+    /// core of the worker that woke it, and then no amount of pausing gets the next job run. Set by
+    /// the tiny cells of the pool race.
+    const OFFERS: u32 = 2;
+
+    /// Notes that a worker has run out of work after `jobs` jobs that took `spell` in all.
+    pub(super) fn note(&self, jobs: u32, spell: Duration, patience: Patience) {
+        // A worker without patience will be asleep when the next job comes.
+        self.set(spell < Self::BRISK * jobs && patience.0 >= Self::BRISK);
+    }
+
+    fn set(&self, brisk: bool) {
+        if self.brisk.load(Relaxed) != brisk {
+            self.brisk.store(brisk, Relaxed);
+        }
+    }
+
+    /// Looks briefly for a job to be `done`, if that is likely to pay.
+    pub(super) fn await_briefly(&self, done: impl Fn() -> bool) {
+        let look = |round| {
+            if round < Self::LOOKS {
+                pause(2)
+            } else {
+                thread::yield_now()
+            }
+            done()
+        };
+        if self.brisk.load(Relaxed) && !(0..Self::LOOKS + Self::OFFERS).any(look) {
+            self.set(false);
+        }
+    }
 }

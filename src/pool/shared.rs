@@ -3,6 +3,7 @@
 use super::builder::Threads;
 use super::error::JobError;
 use super::inbox::Inbox;
+use super::patience::Pace;
 use super::raw::{Entry, Fork};
 use super::sleep::{Family, Sleep};
 use super::stats::Tally;
@@ -59,6 +60,7 @@ pub(super) struct Shared {
     /// Whether there are any. Written under their lock, and ordered by the fences in `sleep`.
     has_strays: AtomicBool,
     pub(super) sleep: Sleep,
+    pub(super) pace: CachePadded<Pace>,
     /// Whether jobs are discarded instead of started. It guards no data, so it is `Relaxed`.
     discarding: AtomicBool,
     /// Entries still queued whose job was cancelled or run by its waiter. For a moment it can be
@@ -80,6 +82,7 @@ impl Shared {
             strays: Mutex::new(VecDeque::new()),
             has_strays: AtomicBool::new(false),
             sleep: Sleep::new(deques.len()),
+            pace: CachePadded::default(),
             discarding: AtomicBool::new(false),
             spent_entries: CachePadded::default(),
             threads,

@@ -23,6 +23,7 @@ use crate::sync::Arc;
 use crate::wait::Look;
 use crossbeam_deque::Worker as Deque;
 use std::cell::{Cell, RefCell};
+use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
@@ -59,18 +60,19 @@ pub(super) struct Worker {
 }
 
 thread_local! {
-    static CURRENT: RefCell<Option<Worker>> = const { RefCell::new(None) };
+    /// It has no destructor, so it is there for other thread-locals' destructors, and reading it
+    /// takes no check. `occupy` empties it.
+    static CURRENT: ManuallyDrop<RefCell<Option<Worker>>> =
+        const { ManuallyDrop::new(RefCell::new(None)) };
 }
 
 impl Worker {
     /// Calls `action` with the worker that this thread is, if it is one.
     #[inline]
     pub(super) fn with_current<R>(action: impl FnOnce(Option<&Self>) -> R) -> R {
-        // The thread-local is gone if this call comes from another thread-local's destructor.
-        if CURRENT.try_with(|_| ()).is_err() {
-            return action(None);
-        }
-        CURRENT.with_borrow(|worker| action(worker.as_ref()))
+        // Unlike `with`, this is always inlined, which saves a `join` a quarter of its time.
+        let output = CURRENT.try_with(|worker| action(worker.borrow().as_ref()));
+        output.expect("a thread-local without a destructor is never gone")
     }
 
     /// Calls `action` with the worker that this thread is, if it is one of `pool`'s.
@@ -86,15 +88,16 @@ impl Worker {
         deques: Deques,
         action: impl FnOnce(&Self),
     ) -> Deques {
-        CURRENT.set(Some(Self {
+        let worker = Self {
             pool: Arc::clone(pool),
             index,
             deques: RefCell::new(deques),
             family: Cell::new(Family(pool.seats[index].activity.family.load(Relaxed))),
             stack: Stack::from_here(pool.threads.stack_size),
-        }));
+        };
+        CURRENT.with(|current| current.replace(Some(worker)));
         Self::with_current(|worker| action(worker.expect("the worker was just set")));
-        CURRENT.take().expect("the worker is still set").deques.into_inner()
+        CURRENT.with(|current| current.take()).expect("the worker is still set").deques.into_inner()
     }
 
     fn seat(&self) -> &Seat {
@@ -114,22 +117,33 @@ impl Worker {
 
     /// Works until the pool has ended.
     pub(super) fn run(&self) {
-        let mut patience = Patience::NONE;
-        let mut turn = 0;
-        while let Some(work) = self.find(turn).or_else(|| self.search(&mut patience)) {
-            turn = (turn + 1) % FAIR_TURNS;
-            match work {
-                Work::Job(entry) => match entry.claim() {
-                    Some(claim) => self.run_job(claim),
-                    None => self.pool.forget_spent_entry(),
-                },
-                Work::Fork(fork) => {
-                    self.adopt(fork.family());
+        let (mut patience, mut turn) = (Patience::NONE, 0);
+        let mut out_of_work = Instant::now();
+        while let Some(first) = self.search(&mut patience, out_of_work) {
+            let (start, mut jobs, mut next) = (Instant::now(), 0u32, Some(first));
+            while let Some(work) = next {
+                self.perform(work);
+                (jobs, turn) = (jobs.saturating_add(1), (turn + 1) % FAIR_TURNS);
+                next = self.find(turn);
+            }
+            out_of_work = Instant::now();
+            self.pool.pace.note(jobs, out_of_work.saturating_duration_since(start), patience);
+        }
+    }
+
+    #[inline]
+    fn perform(&self, work: Work) {
+        match work {
+            Work::Job(entry) => match entry.claim() {
+                Some(claim) => self.run_job(claim),
+                None => self.pool.forget_spent_entry(),
+            },
+            Work::Fork(fork) => {
+                self.adopt(fork.family());
+                fork.run(self);
+                // A piece of a scope can leave more behind.
+                while let Some(fork) = self.pop_fork() {
                     fork.run(self);
-                    // A piece of a scope can leave more behind.
-                    while let Some(fork) = self.pop_fork() {
-                        fork.run(self);
-                    }
                 }
             }
         }
@@ -168,11 +182,12 @@ impl Worker {
         Some(loot)
     }
 
-    /// Waits for work. Returns `None` when the pool has ended.
-    fn search(&self, patience: &mut Patience) -> Option<Work> {
-        let (pool, since) = (&*self.pool, Instant::now());
-        // More searchers than this only take cores from those who make the work.
-        let crowded = 2 * pool.sleep.start_searching() >= pool.seats.len();
+    /// Waits for work, having had none `since` then. Returns `None` when the pool has ended.
+    fn search(&self, patience: &mut Patience, since: Instant) -> Option<Work> {
+        let pool = &*self.pool;
+        // More searchers than this only take cores from those who make the work. With fewer than
+        // two, each job of a burst would have to wake a worker in case the last one runs long.
+        let crowded = pool.sleep.start_searching() >= (pool.seats.len() / 2).max(2);
         let allowed = if crowded { Patience::NONE } else { *patience };
         let mut found = allowed.search(since, || self.find_elsewhere());
         while found.is_none() {
