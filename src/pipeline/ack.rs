@@ -130,6 +130,9 @@ impl Acks {
     }
 
     pub(super) fn ticket(&self, receipt: Receipt) -> Ticket {
+        if !receipt.is_owed() {
+            return Ticket::default();
+        }
         Ticket::owed_to(Creditor::Transport(receipt, self.queue.clone()))
     }
 }

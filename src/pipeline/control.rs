@@ -70,6 +70,7 @@ impl Control {
     }
 
     /// Whether [`stop`](Self::stop) has been called.
+    #[inline]
     pub fn is_stopped(&self) -> bool {
         self.0.stopping.is_set()
     }

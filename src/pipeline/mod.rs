@@ -35,6 +35,7 @@
 
 mod ack;
 mod batch;
+mod compute;
 mod control;
 mod error;
 mod order;

@@ -9,15 +9,33 @@
 
 use crate::channel::Receiver;
 use crate::sync::Mutex;
+use crate::wait::Kind;
 use crossbeam_utils::CachePadded;
 use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::task::{Poll, Waker, ready};
+use std::task::{Poll, Waker};
 
 /// An item's place in the order.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Turn(u64);
+
+impl Turn {
+    /// Returns this turn, and becomes the next.
+    fn issue(&mut self) -> Self {
+        std::mem::replace(self, Self(self.0 + 1))
+    }
+}
+
+/// What a worker should do about the result that it has just finished.
+pub(super) enum Finish<R> {
+    /// Pass it on, and then call [`Order::advance`].
+    Due(R),
+    /// Nothing: the result is kept for its turn.
+    Early,
+    /// The result is kept, but the worker has to wait for [`Order::room_for`] it.
+    TooEarly,
+}
 
 /// A result that came before its turn.
 struct Early<R> {
@@ -43,7 +61,7 @@ impl<R> Line<R> {
 /// See the module's description.
 pub(super) struct Order<R> {
     /// The next turn to give. Locked around each poll of a receive, so turns follow the queue.
-    next: CachePadded<Mutex<u64>>,
+    next: CachePadded<Mutex<Turn>>,
     line: Mutex<Line<R>>,
     window: usize,
 }
@@ -51,33 +69,47 @@ pub(super) struct Order<R> {
 impl<R> Order<R> {
     pub(super) fn new(window: usize) -> Self {
         let line = Mutex::new(Line { current: 0, behind: VecDeque::new() });
-        Self { next: CachePadded::new(Mutex::new(0)), line, window }
+        Self { next: CachePadded::new(Mutex::new(Turn::default())), line, window }
     }
 
-    /// Receives an item and gives it a turn.
+    /// Receives an item, and sets `turn` to its turn.
     #[inline]
-    pub(super) fn take<T>(&self, input: &Receiver<T>) -> impl Future<Output = Option<(Turn, T)>> {
+    pub(super) fn take<T>(
+        &self,
+        input: &Receiver<T>,
+        turn: &mut Turn,
+    ) -> impl Future<Output = Option<T>> {
         let mut recv = input.recv();
         poll_fn(move |context| {
             // The only wakers that can run under this lock are those of the pipeline's own tasks.
             let mut next = self.next.lock();
-            let item = ready!(Pin::new(&mut recv).poll(context)).ok();
-            *next += u64::from(item.is_some());
-            Poll::Ready(item.map(|item| (Turn(*next - 1), item)))
+            let received = Pin::new(&mut recv).poll(context);
+            received.map(|item| item.ok().inspect(|_| *turn = next.issue()))
         })
     }
 
-    /// Hands `result` back if its turn has come, and then the caller passes it on and calls
-    /// [`advance`](Self::advance). Otherwise keeps it.
+    /// [`take`](Self::take), if that needs no waiting.
     #[inline]
-    pub(super) fn finish(&self, turn: Turn, result: R) -> Option<R> {
+    pub(super) fn take_at_once<T>(
+        &self,
+        input: &Receiver<T>,
+        turn: &mut Turn,
+        kind: Kind,
+    ) -> Option<T> {
+        let mut next = self.next.lock();
+        input.recv_at_once(kind).inspect(|_| *turn = next.issue())
+    }
+
+    /// Hands `result` back if its turn has come, and otherwise keeps it.
+    #[inline]
+    pub(super) fn finish(&self, turn: Turn, result: R) -> Finish<R> {
         let mut line = self.line.lock();
-        let Some(place) = line.place(turn) else { return Some(result) };
+        let Some(place) = line.place(turn) else { return Finish::Due(result) };
         if line.behind.len() <= place {
             line.behind.resize_with(place + 1, || None);
         }
         line.behind[place] = Some(Early { result, waker: None });
-        None
+        if place < self.window { Finish::Early } else { Finish::TooEarly }
     }
 
     /// Ends the current turn. If the next one's result is ready, the caller passes that on too.

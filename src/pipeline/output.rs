@@ -58,7 +58,7 @@ impl<T: Send + 'static> Pipeline<T> {
     pub fn into_stream(self) -> Output<T> {
         let gauge = self.control.register(sink::NAME);
         Output(self.launch().map_or_else(State::Refused, |(run, results)| {
-            let meter = gauge.meter(Phase::Busy);
+            let meter = gauge.meter();
             State::Flowing { run, results, meter, lent: Ticket::default() }
         }))
     }

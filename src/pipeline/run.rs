@@ -6,7 +6,7 @@
 
 use super::control::Control;
 use super::error::{Fault, PipelineError};
-use super::stats::{Gauge, Meter, Phase};
+use super::stats::{Gauge, Meter};
 use crate::pool::Panic;
 use crate::sync::Arc;
 use std::future::poll_fn;
@@ -105,9 +105,9 @@ impl Crew<'_> {
         self.run.control.clone()
     }
 
-    /// The meter of one more worker, which is waiting for its first item.
+    /// The meter of one more worker.
     pub(super) fn meter(&self) -> Meter {
-        self.gauge.meter(Phase::Input)
+        self.gauge.meter()
     }
 
     /// Wraps `work` in the stage's span, and makes its failure or panic the pipeline's.

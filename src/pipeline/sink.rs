@@ -7,7 +7,8 @@ use super::stage::Stage;
 use super::stats::Phase;
 use crate::channel::{ProduceError, Producer, Sender};
 use crate::sync::Arc;
-use std::convert::Infallible;
+use crate::wait::Kind;
+use std::convert::{Infallible, identity};
 use std::future::ready;
 
 /// The end's name in errors, counters and spans.
@@ -36,9 +37,17 @@ impl<T: Send + 'static> Pipeline<T> {
         let crew = run.crew(gauge);
         let (mut meter, halted, mut held) = (crew.meter(), control.halted(), Vec::new());
         let sink = crew.supervise(async {
-            while let Ok(item) = meter.wait(Phase::Input, results.recv()).await
-                && !halted.is_set()
-            {
+            loop {
+                let item = match results.recv_at_once(Kind::Future) {
+                    Some(item) => item,
+                    None => match meter.wait(Phase::Input, results.recv()).await {
+                        Ok(item) => item,
+                        Err(_) => return Ok(()),
+                    },
+                };
+                if halted.is_set() {
+                    return Ok(());
+                }
                 meter.count_received(1);
                 consume(item.value).await?;
                 meter.count_emitted();
@@ -47,7 +56,6 @@ impl<T: Send + 'static> Pipeline<T> {
                     Done::AllOrNone => item.ticket.join(&mut held),
                 }
             }
-            Ok(())
         });
         halted.unless(sink).await;
         // The acknowledging tasks end only once every ticket is gone.
@@ -230,6 +238,6 @@ impl<T: Send + 'static> Pipeline<T> {
                 }
             }
         };
-        self.add_workers(stage.into().unordered().plan(1), send).run()
+        self.add_tasks(stage.into().unordered().plan(1), send, identity).run()
     }
 }

@@ -10,6 +10,7 @@ use super::worker::Outlet;
 use super::{Item, Pipeline, Start};
 use crate::channel::{ConsumeError, Consumer, Receiver};
 use crate::sync::{Arc, Mutex};
+use crate::wait::Kind;
 use futures_core::Stream;
 use std::future::poll_fn;
 use std::pin::pin;
@@ -25,11 +26,21 @@ struct Inlet<T> {
 }
 
 impl<T> Inlet<T> {
+    /// Passes on an item if that takes no waiting, and otherwise hands it back.
+    #[inline]
+    fn offer(&mut self, value: T, ticket: Ticket) -> Result<(), Item<T>> {
+        self.outlet.meter.count_received(1);
+        self.outlet.offer(Item { value, ticket }, Kind::Future)
+    }
+
     /// Passes on an item, and returns whether the pipeline still takes any.
     #[inline]
     async fn admit(&mut self, value: T, ticket: Ticket) -> bool {
-        self.outlet.meter.count_received(1);
-        self.outlet.send(Item { value, ticket }).await && !self.control.halted().is_set()
+        let sent = match self.offer(value, ticket) {
+            Ok(()) => true,
+            Err(item) => self.outlet.send(item).await,
+        };
+        sent && !self.control.halted().is_set()
     }
 
     /// Waits for the source, or gives `None` once the pipeline is told to stop.
@@ -62,7 +73,7 @@ impl<T: Send + 'static> Pipeline<T> {
         let control = Control::new();
         let gauge = control.register(NAME);
         let start: Start<T> = Box::new(move |run, output| {
-            let outlet = Outlet { output, meter: gauge.meter(Phase::Busy) };
+            let outlet = Outlet { output, meter: gauge.meter() };
             let task = feed(run, Inlet { outlet, control: run.control.clone() });
             run.crew(gauge).spawn(task);
         });
@@ -85,10 +96,17 @@ impl<T: Send + 'static> Pipeline<T> {
     pub fn from_iter(items: impl IntoIterator<Item = T, IntoIter: Send + 'static>) -> Self {
         let mut items = items.into_iter();
         Self::fed_by(|_, mut inlet| async move {
+            // `admit`, without a future for each item.
             while !inlet.control.is_stopped()
+                && !inlet.control.halted().is_set()
                 && let Some(value) = items.next()
-                && inlet.admit(value, Ticket::default()).await
-            {}
+            {
+                if let Err(item) = inlet.offer(value, Ticket::default())
+                    && !inlet.outlet.send(item).await
+                {
+                    break;
+                }
+            }
             Ok(())
         })
     }

@@ -107,8 +107,9 @@ impl Gauge {
         Self { name: name.to_owned(), workers: Mutex::new(Vec::new()) }
     }
 
-    /// Adds a worker, whose clock starts now, in `phase`.
-    pub(super) fn meter(&self, phase: Phase) -> Meter {
+    /// Adds a worker, which is busy from now until it first has to wait.
+    pub(super) fn meter(&self) -> Meter {
+        let phase = Phase::Busy;
         let clock = Clock { current: Some((phase, Instant::now())), totals: Default::default() };
         let figures = Arc::new(CachePadded::new(Figures {
             received: AtomicU64::new(0),

@@ -1,25 +1,11 @@
-//! The stages that run the user's code on each item.
+//! The stages that run the user's code on each item, in their own tasks.
 
 use super::Pipeline;
 use super::error::{BoxError, Fault};
 use super::stage::Stage;
-use crate::pool::{Job, JobPool};
-use crate::sync::Arc;
-use std::convert::Infallible;
+use std::convert::identity;
 use std::future::ready;
 use std::iter::once;
-use tracing::Span;
-
-/// A job that is cancelled if its pipeline stops waiting for it.
-struct Attached<R>(Job<R>);
-
-impl<R> Drop for Attached<R> {
-    fn drop(&mut self) {
-        if !self.0.is_finished() {
-            self.0.cancel();
-        }
-    }
-}
 
 impl<T: Send + 'static> Pipeline<T> {
     /// Adds an async stage. Each of its workers is a task that awaits `work` for one item at a time.
@@ -46,10 +32,7 @@ impl<T: Send + 'static> Pipeline<T> {
         U: Send + 'static,
         F: Future<Output = U> + Send + 'static,
     {
-        self.try_then(stage, move |value| {
-            let result = work(value);
-            async { Ok::<_, Infallible>(result.await) }
-        })
+        self.add_tasks(stage.into().plan(1), work, |result| Ok(once(result)))
     }
 
     /// [`then`](Self::then), for work that can fail. An error stops the pipeline.
@@ -73,56 +56,7 @@ impl<T: Send + 'static> Pipeline<T> {
         E: Into<BoxError>,
         F: Future<Output = Result<U, E>> + Send + 'static,
     {
-        let work = Arc::new(work);
-        self.add_workers(stage.into().plan(1), move |value| {
-            let result = work(value);
-            async { result.await.map(once).map_err(Fault::failed) }
-        })
-    }
-
-    /// Adds a stage that runs `work` on `pool`, one job for each item.
-    ///
-    /// Its workers are the jobs in flight. The default is twice the pool's threads, so that a thread
-    /// which finishes one finds the next queued. If the pipeline fails or is dropped, jobs that have
-    /// not started are cancelled, and those that have run to their end unobserved.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// # #[tokio::main] async fn main() {
-    /// use handover::{pipeline::Pipeline, pool::JobPool};
-    ///
-    /// let factorial = |n: u64| (1..=n).product::<u64>();
-    /// let results = Pipeline::from_iter(3..=5).compute("factorial", JobPool::global(), factorial);
-    /// assert_eq!(results.collect().await.unwrap(), [6, 24, 120]);
-    /// # }
-    /// ```
-    pub fn compute<U: Send + 'static>(
-        self,
-        stage: impl Into<Stage>,
-        pool: &JobPool,
-        work: impl Fn(T) -> U + Send + Sync + 'static,
-    ) -> Pipeline<U> {
-        self.try_compute(stage, pool, move |value| Ok::<_, Infallible>(work(value)))
-    }
-
-    /// [`compute`](Self::compute), for work that can fail. An error stops the pipeline.
-    pub fn try_compute<U: Send + 'static, E: Into<BoxError>>(
-        self,
-        stage: impl Into<Stage>,
-        pool: &JobPool,
-        work: impl Fn(T) -> Result<U, E> + Send + Sync + 'static,
-    ) -> Pipeline<U> {
-        let plan = stage.into().plan(2 * pool.threads());
-        let (pool, work) = (pool.clone(), Arc::new(work));
-        self.add_workers(plan, move |value| {
-            let (pool, work, span) = (pool.clone(), Arc::clone(&work), Span::current());
-            async move {
-                let job = move || span.in_scope(|| work(value).map_err(Into::<BoxError>::into));
-                let mut job = Attached(pool.submit(job).await.map_err(|_| Fault::POOL_GONE)?);
-                (&mut job.0).await.map_err(Fault::of_job)?.map(once).map_err(Fault::Failed)
-            }
-        })
+        self.add_tasks(stage.into().plan(1), work, |result| result.map(once).map_err(Fault::failed))
     }
 
     /// Adds a stage for quick work that neither waits nor needs a pool. It runs in the stage's task.
@@ -149,10 +83,8 @@ impl<T: Send + 'static> Pipeline<T> {
         stage: impl Into<Stage>,
         work: impl Fn(T) -> Result<U, E> + Send + Sync + 'static,
     ) -> Pipeline<U> {
-        let work = Arc::new(work);
-        self.add_workers(stage.into().plan(1), move |value| {
-            ready(work(value).map(once).map_err(Fault::failed))
-        })
+        let work = move |value| ready(work(value).map(once).map_err(Fault::failed));
+        self.add_tasks(stage.into().plan(1), work, identity)
     }
 
     /// Adds a stage that passes on only the items that `keep` accepts. The others count as done.
@@ -193,7 +125,6 @@ impl<T: Send + 'static> Pipeline<T> {
     where
         I: IntoIterator<Item: Send + 'static, IntoIter: Send + 'static>,
     {
-        let expand = Arc::new(expand);
-        self.add_workers(stage.into().plan(1), move |value| ready(Ok(expand(value).into_iter())))
+        self.add_tasks(stage.into().plan(1), move |value| ready(expand(value).into_iter()), Ok)
     }
 }

@@ -5,8 +5,8 @@ use crate::{millis, pool, settle, soon};
 use futures::{StreamExt, TryStreamExt, stream};
 use handover::channel;
 use handover::pipeline::{Pipeline, Stage};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::{Arc, Barrier};
 use std::time::Duration;
 use tokio::sync::Semaphore;
 use tokio::time::{Instant, sleep};
@@ -64,17 +64,6 @@ async fn stream_runs_before_its_first_poll_and_is_fused() {
     assert_eq!(seen.load(SeqCst), 3);
     assert_eq!(soon(output.by_ref().count()).await, 3);
     assert!(output.is_terminated() && output.next().await.is_none());
-}
-
-#[tokio::test]
-async fn cpu_stage_uses_every_thread_of_its_pool() {
-    let (pool, all) = (pool(3), Barrier::new(3));
-    let names = Pipeline::from_iter(0..9).compute("meet", &pool, move |number| {
-        all.wait();
-        number
-    });
-    assert!(soon(names.collect()).await.unwrap().into_iter().eq(0..9));
-    assert_eq!(pool.stats().finished, 9);
 }
 
 #[tokio::test(start_paused = true)]

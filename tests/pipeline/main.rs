@@ -7,6 +7,7 @@ mod support;
 
 mod acks;
 mod bounds;
+mod compute;
 mod examples;
 mod failure;
 mod flow;
@@ -36,6 +37,16 @@ async fn settle() {
 /// Turns a hang into a failure.
 async fn soon<F: Future>(future: F) -> F::Output {
     timeout(support::PATIENCE, future).await.expect("the pipeline hung")
+}
+
+/// Waits on real time for something that a pool's thread brings about.
+async fn until(condition: impl Fn() -> bool) {
+    soon(async {
+        while !condition() {
+            sleep(millis(1)).await;
+        }
+    })
+    .await;
 }
 
 fn live_tasks() -> usize {

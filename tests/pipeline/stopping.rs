@@ -1,7 +1,7 @@
 //! Stopping gracefully, and dropping.
 
 use crate::support::Drops;
-use crate::{live_tasks, millis, pool, settle, soon};
+use crate::{live_tasks, millis, settle, soon};
 use futures::{StreamExt, TryStreamExt, stream};
 use handover::channel;
 use handover::pipeline::{Pipeline, Stage};
@@ -104,24 +104,4 @@ async fn dropping_a_stream_or_a_future_leaves_no_task_and_no_item() {
         assert_eq!((live_tasks(), control.stats()[2].received), (0, 3));
         drops.assert_each_dropped_once();
     }
-}
-
-#[tokio::test]
-async fn dropping_the_pipeline_cancels_its_jobs_that_have_not_started() {
-    let (pool, (release, released)) = (pool(1), channel::bounded::<()>(1));
-    let block = move |_| released.recv_blocking();
-    let output = Pipeline::from_iter(0..)
-        .compute(Stage::new("stuck").workers(5), &pool, block)
-        .into_stream();
-    let until = async |condition: &dyn Fn() -> bool| {
-        while !condition() {
-            sleep(millis(1)).await;
-        }
-    };
-    soon(until(&|| (pool.stats().running, pool.stats().queued) == (1, 4))).await;
-    drop(output);
-    soon(until(&|| live_tasks() == 0)).await;
-    drop(release);
-    pool.shutdown().await;
-    assert_eq!(pool.stats().finished, 1);
 }
