@@ -1,6 +1,8 @@
 //! Races our channels against their peers: `cargo bench --bench race_channels`.
 
 mod extras;
+#[cfg(unix)]
+mod light;
 mod peers;
 #[path = "../support/mod.rs"]
 mod support;
@@ -26,6 +28,8 @@ fn main() {
     servers(&race, &runtime);
     batches(&race, &runtime);
     oneshots(&race, &runtime);
+    #[cfg(unix)]
+    light::race(&race, &runtime);
 }
 
 fn label(capacity: Capacity) -> String {

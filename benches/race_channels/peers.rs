@@ -61,6 +61,7 @@ macro_rules! ends {
         pub struct $peer;
 
         #[allow(unreachable_patterns, unused_variables, reason = "peers differ in what they offer")]
+        #[allow(clippy::redundant_pattern_matching, reason = "the pattern is an argument")]
         impl<T: Message> Ends<T> for $peer {
             type Sender = $sender;
             type Receiver = $receiver;
