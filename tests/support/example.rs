@@ -1,19 +1,28 @@
-//! Finding the examples' programs.
+//! Building the examples' programs.
 
-use std::env;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::process::Command;
+use std::sync::{Mutex, PoisonError};
 
-/// The program built from the example `name`.
-///
-/// `cargo test` builds the examples. `cargo test --test NAME` does not, and needs a
-/// `cargo build --examples` first.
-#[track_caller]
+/// The program of the example `name`, with this test's profile and features. It is built on first
+/// use, because `cargo test --test NAME` alone would leave it missing or stale.
 pub fn example_binary(name: &str) -> PathBuf {
-    let test = env::current_exe().expect("the test knows its own path");
-    let file = format!("{name}{}", env::consts::EXE_SUFFIX);
-    let mut candidates = test.ancestors().map(|folder| folder.join("examples").join(&file));
-    match candidates.find(|path| path.is_file()) {
-        Some(path) => path,
-        None => panic!("the example is not built: run `cargo build --example {name}`"),
-    }
+    static BUILT: Mutex<BTreeMap<String, PathBuf>> = Mutex::new(BTreeMap::new());
+    let mut built = BUILT.lock().unwrap_or_else(PoisonError::into_inner);
+    built.entry(name.to_owned()).or_insert_with(|| build(name)).clone()
+}
+
+fn build(name: &str) -> PathBuf {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.current_dir(env!("CARGO_MANIFEST_DIR"));
+    cargo.args(["build", "--example", name, "--message-format=json-render-diagnostics"]);
+    cargo.args(cfg!(not(debug_assertions)).then_some("--release"));
+    cargo.args(cfg!(not(feature = "tokio")).then_some("--no-default-features"));
+    cargo.args(cfg!(feature = "nats").then_some("--features=nats"));
+    let built = cargo.output().expect("cargo runs");
+    assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
+    let messages = String::from_utf8_lossy(&built.stdout);
+    let (_, rest) = messages.rsplit_once(r#""executable":""#).expect("cargo names the program");
+    PathBuf::from(rest.split('"').next().unwrap_or(rest).replace(r"\\", r"\"))
 }
