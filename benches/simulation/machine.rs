@@ -22,7 +22,9 @@ pub const PAUSE: u64 = 20;
 const WORK: usize = 200;
 
 /// Calls in which the structure adapts, and then as many that are counted.
-const CALLS: u64 = 4096;
+fn phase(cores: usize) -> u64 {
+    (32 * cores as u64).max(2048)
+}
 
 /// The counted part of a run.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -176,12 +178,13 @@ pub fn call<R>(operation: impl FnOnce() -> R) -> R {
     let output = operation();
     let mut machine = machine();
     machine.calls += 1;
-    if machine.calls == CALLS {
+    let phase = phase(machine.cores.len());
+    if machine.calls == phase {
         machine.lines.iter_mut().for_each(|line| (line.tries, line.changes) = (0, 0));
         machine.counting_since = CLOCK.get();
-    } else if machine.calls == 2 * CALLS {
+    } else if machine.calls == 2 * phase {
         let hottest = machine.lines.iter().max_by_key(|line| line.tries).expect("there are words");
-        let per_call = |count: u64| count as f64 / CALLS as f64;
+        let per_call = |count: u64| count as f64 / phase as f64;
         machine.report = Some(Report {
             changes: 100.0 * per_call(hottest.changes),
             tries: 100.0 * per_call(hottest.tries),

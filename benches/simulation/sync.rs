@@ -8,7 +8,7 @@ pub(crate) mod arena;
 mod cell;
 #[path = "../../src/sync/contention.rs"]
 pub(crate) mod contention;
-#[path = "../../src/sync/node.rs"]
+#[path = "../../src/sync/node/mod.rs"]
 pub(crate) mod node;
 #[path = "../../src/sync/rare.rs"]
 pub(crate) mod rare;

@@ -17,7 +17,7 @@ use crate::sync::contention::Contention;
 use crate::sync::node::Node;
 use crate::sync::rare::Path;
 use crate::sync::reclaim::{self, Guard};
-use crate::sync::{AtomicPtr, Gap, pause};
+use crate::sync::{AtomicPtr, Gap};
 use std::marker::PhantomData;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -88,7 +88,7 @@ impl<T> MsQueue<T> {
                 Ok(_) => return tail,
                 Err(next) => self.help_tail(tail, next),
             }
-            pause(contention.lost());
+            contention.stand_back();
         }
     }
 
@@ -117,7 +117,7 @@ impl<T> MsQueue<T> {
                     Some(value)
                 };
             }
-            pause(contention.lost());
+            contention.stand_back();
         }
     }
 
@@ -159,7 +159,7 @@ impl<T> Drop for MsQueue<T> {
         unsafe {
             let first = (*sentinel).next.load(Relaxed);
             Node::free(sentinel);
-            Node::drop_all(first);
+            Node::drop_all(first, |node| node.next.load(Relaxed));
         }
     }
 }

@@ -11,7 +11,7 @@
 use crate::queue::collection::into_iter_by_popping;
 use crate::sync::contention::Contention;
 use crate::sync::rare::Path;
-use crate::sync::{AtomicU32, AtomicU64, Gap, UnsafeCell, each_despite_panics, pause};
+use crate::sync::{AtomicU32, AtomicU64, Gap, UnsafeCell, each_despite_panics};
 use std::fmt;
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
@@ -158,7 +158,7 @@ impl<T> ArrayStack<T> {
             if self.swap(list, head, node.next.load(Relaxed)) {
                 return Some((head.index(self.mask), node));
             }
-            pause(contention.lost());
+            contention.stand_back();
         }
     }
 
@@ -172,7 +172,7 @@ impl<T> ArrayStack<T> {
             if self.swap(list, head, index) {
                 return;
             }
-            pause(contention.lost());
+            contention.stand_back();
         }
     }
 

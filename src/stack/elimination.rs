@@ -10,12 +10,14 @@
 //! that it comes to, and a push goes round the booths hunting for one. A push never waits in a booth
 //! and a pop never answers, so a push meets only a pop.
 //!
-//! The [`Arena`] adapts the range of booths in use, and `sync::contention` the delay. Every stay in
-//! the arena is bounded and follows another thread's success, so the stack is still lock-free.
+//! The [`Arena`] adapts the range of booths in use, and `sync::contention` the delay. A failed swap
+//! takes the top's cache line just as a successful one does, so in a crowd most calls also visit the
+//! arena once before they try the top. Every visit is bounded, so the stack is still lock-free.
 
 use super::treiber::TreiberStack;
 use crate::queue::collection::{into_iter_by_popping, unbounded_collection};
-use crate::sync::arena::{Arena, Mark, watch};
+use crate::sync::arena::{Arena, Booth, Mark, watch};
+use crate::sync::contention::NARROWEST;
 use crate::sync::node::Node;
 use crate::sync::rare::Path;
 use crate::sync::{Gap, pause};
@@ -58,12 +60,25 @@ impl<T> EliminationStack<T> {
     /// Adds `value` on top.
     #[inline]
     pub fn push(&self, value: T) {
-        self.stack.push_or(value, |node, pauses| self.hunt_for_pop(node, pauses));
+        let node = Node::holding(value);
+        if self.arena.is_inviting() {
+            if self.hunt_for_pop(node, NARROWEST) {
+                return;
+            }
+            self.arena.note_lonely();
+        }
+        // SAFETY: the node holds the value, and has not been given away.
+        unsafe { self.stack.push_or(node, |pauses| self.hunt_for_pop(node, pauses)) };
     }
 
     /// Removes the newest value.
     #[inline]
     pub fn pop(&self) -> Option<T> {
+        if self.arena.is_inviting()
+            && let Some(value) = self.wait_for_push(NARROWEST)
+        {
+            return Some(value);
+        }
         self.stack.pop_or(|pauses| self.wait_for_push(pauses))
     }
 
@@ -78,16 +93,24 @@ impl<T> EliminationStack<T> {
         let mut booths = self.arena.tour().cycle();
         let given = watch(pauses, || {
             let booth = booths.next().filter(|booth| matches!(booth.peek(), Mark::Asking))?;
-            booth.replace(Mark::Asking, Mark::Given(node))
+            self.compete(booth, Mark::Asking, Mark::Given(node)).then_some(())
         });
         given.is_some()
+    }
+
+    /// Returns whether this thread was the one to change the booth.
+    fn compete(&self, booth: &Booth<T>, from: Mark<T>, to: Mark<T>) -> bool {
+        let won = booth.replace(from, to).is_some();
+        if !won {
+            self.arena.note_crowded();
+        }
+        won
     }
 
     #[cold]
     fn wait_for_push(&self, pauses: u32) -> Option<T> {
         let booth = self.arena.tour().find(|booth| {
-            matches!(booth.peek(), Mark::Empty)
-                && booth.replace(Mark::Empty, Mark::Asking).is_some()
+            matches!(booth.peek(), Mark::Empty) && self.compete(booth, Mark::Empty, Mark::Asking)
         });
         let Some(booth) = booth else {
             self.arena.note_crowded();
@@ -142,15 +165,44 @@ mod tests {
     }
 
     #[test]
+    fn push_in_a_crowd_goes_to_a_waiting_pop_without_losing_a_race() {
+        let stack = EliminationStack::new();
+        (0..10_000).for_each(|_| stack.arena.note_crowded());
+        let asked = stack.arena.tour().filter_map(|at| at.replace(Mark::Empty, Mark::Asking));
+        assert_eq!(asked.count(), BOOTHS);
+        (0..BOOTHS / 2).for_each(|value| stack.push(value));
+
+        let answers = stack.arena.tour().filter_map(|booth| booth.await_answer(Mark::Asking, 0));
+        let given = answers.map(|answer| match answer {
+            // SAFETY: the test has played the pop, so the node is its own.
+            Mark::Given(node) => unsafe { Node::into_value(node) },
+            _ => unreachable!("a push only gives"),
+        });
+        let mut values = Vec::from_iter(given);
+        assert!(!values.is_empty());
+        values.extend(stack);
+        values.sort_unstable();
+        assert_eq!(values, Vec::from_iter(0..BOOTHS / 2));
+    }
+
+    #[test]
+    fn pushes_alone_narrow_the_range_that_a_crowd_left() {
+        let stack = EliminationStack::new();
+        (0..10_000).for_each(|_| stack.arena.note_crowded());
+        (0..20_000).for_each(|value| stack.push(value));
+        assert!((0..100).all(|_| !stack.arena.is_inviting()));
+    }
+
+    #[test]
     fn range_widens_in_a_crowd_of_pops_and_narrows_after_it() {
         let stack = EliminationStack::<u8>::new();
         let occupy = |from, to| stack.arena.tour().filter_map(|at| at.replace(from, to)).count();
-        for _ in 0..2_000 {
+        for _ in 0..10_000 {
             occupy(Mark::Empty, Mark::Asking);
             assert_eq!(stack.wait_for_push(0), None, "a pop does not meet a pop");
         }
         assert_eq!(occupy(Mark::Asking, Mark::Empty), BOOTHS);
-        (0..2_000).for_each(|_| assert_eq!(stack.wait_for_push(0), None));
+        (0..10_000).for_each(|_| assert_eq!(stack.wait_for_push(0), None));
         assert_eq!(stack.arena.tour().count(), 1);
     }
 }

@@ -5,6 +5,10 @@
 //!
 //! A pop swaps the top for the link that it read there. That would be wrong if the node had left and
 //! come back with another link, but a node is not reused while a thread that saw it is pinned.
+//!
+//! A push needs no pin, because it only copies the top's address. If its swap succeeds, whichever
+//! node has that address is the right one to link to. That may be a later allocation than the one it
+//! read, so a link is only an address, and a pop follows it with exposed provenance.
 
 use crate::queue::collection::{into_iter_by_popping, unbounded_collection};
 use crate::sync::contention::Contention;
@@ -49,10 +53,12 @@ impl<T> TreiberStack<T> {
     /// Adds `value` on top.
     #[inline]
     pub fn push(&self, value: T) {
-        self.push_or(value, |_, pauses| {
+        let stand_back = |pauses| {
             pause(pauses);
             false
-        });
+        };
+        // SAFETY: the node is new, and holds the value.
+        unsafe { self.push_or(Node::holding(value), stand_back) };
     }
 
     /// Removes the newest value.
@@ -70,18 +76,19 @@ impl<T> TreiberStack<T> {
         self.top.load(Acquire).is_null()
     }
 
-    /// Pushes `value`. After each lost race `stand_back` gets its node and some pauses to spend,
-    /// and returns whether it gave the node away.
+    /// Pushes `node`. After a lost race `stand_back` gets some pauses to spend, and
+    /// returns whether it gave the node away.
+    ///
+    /// # Safety
+    ///
+    /// The node must hold a value, and no other thread may have it.
     #[inline]
-    pub(super) fn push_or(&self, value: T, stand_back: impl Fn(*mut Node<T>, u32) -> bool) {
-        let node = Node::holding(value);
+    pub(super) unsafe fn push_or(&self, node: *mut Node<T>, stand_back: impl Fn(u32) -> bool) {
+        node.expose_provenance();
         let mut contention = Contention::new();
         loop {
-            // The top is never read through here. Pinning keeps its address from passing to a new
-            // allocation, for which the pointer stored in the link would not be valid.
-            let guard = reclaim::pin();
-            // Acquire pairs with the Release below, in the push of that node.
-            let top = self.top.load(Acquire);
+            // Relaxed: nothing is read through it.
+            let top = self.top.load(Relaxed);
             // SAFETY: the node is still this thread's alone. Relaxed: the swap publishes it.
             unsafe { (*node).next.store(top, Relaxed) };
             // Release pairs with every Acquire of the top. All its writes are swaps, so that holds
@@ -89,15 +96,14 @@ impl<T> TreiberStack<T> {
             if self.top.compare_exchange(top, node, Release, Relaxed).is_ok() {
                 return;
             }
-            drop(guard);
             Path::LostTop.note();
-            if stand_back(node, contention.lost()) {
+            if contention.lost().is_some_and(&stand_back) {
                 return;
             }
         }
     }
 
-    /// Pops. After each lost race `stand_back` gets some pauses to spend, and may find a value.
+    /// Pops. After a lost race `stand_back` gets some pauses to spend, and may find a value.
     #[inline]
     pub(super) fn pop_or(&self, stand_back: impl Fn(u32) -> Option<T>) -> Option<T> {
         let mut contention = Contention::new();
@@ -107,8 +113,8 @@ impl<T> TreiberStack<T> {
             let top = self.top.load(Acquire);
             // SAFETY: the pointer was read while pinned.
             let node = unsafe { top.as_ref() }?;
-            // Relaxed: the link was published with the node, and the swap publishes nothing.
-            if self.top.compare_exchange(top, node.next.load(Relaxed), Relaxed, Relaxed).is_ok() {
+            // Relaxed: the swap publishes nothing.
+            if self.top.compare_exchange(top, node.exposed_next(), Relaxed, Relaxed).is_ok() {
                 // SAFETY: winning the swap unlinked the node and gave this thread its value.
                 return unsafe {
                     let value = node.take();
@@ -118,7 +124,7 @@ impl<T> TreiberStack<T> {
             }
             drop(guard);
             Path::LostTop.note();
-            if let Some(value) = stand_back(contention.lost()) {
+            if let Some(value) = contention.lost().and_then(&stand_back) {
                 return Some(value);
             }
         }
@@ -128,7 +134,7 @@ impl<T> TreiberStack<T> {
 impl<T> Drop for TreiberStack<T> {
     fn drop(&mut self) {
         // SAFETY: the stack owns its nodes, each with a value, and every other access is over.
-        unsafe { Node::drop_all(self.top.load(Relaxed)) };
+        unsafe { Node::drop_all(self.top.load(Relaxed), Node::exposed_next) };
     }
 }
 

@@ -21,6 +21,9 @@ const GLANCE: u32 = 4;
 /// the hints would be as hot as the one they protect. Set by the simulation.
 const SAMPLING: usize = 8;
 
+/// A range that is no sign of a crowd: a few suspended threads can hold that many booths.
+const QUIET_RANGE: usize = 2;
+
 /// Whether this is one of the occasions on which to adjust a shared hint.
 pub(crate) fn sampled() -> bool {
     random::below(SAMPLING) == 0
@@ -139,23 +142,30 @@ impl<T> Arena<T> {
         from.iter().chain(before)
     }
 
-    /// Notes that the caller found no booth free.
+    /// Whether to come here before trying the hot word. The wider a crowd has made the range, the
+    /// more calls do. Some never do, so that threads do not keep each other here once it has gone.
+    #[inline]
+    pub(crate) fn is_inviting(&self) -> bool {
+        let range = self.range.load(Relaxed);
+        range > QUIET_RANGE && random::below(range) >= QUIET_RANGE
+    }
+
+    /// Notes that another thread beat the caller to a booth.
     pub(crate) fn note_crowded(&self) {
-        self.adjust(|range| (range + 1).min(self.booths.len()));
+        self.adjust(|range| (range + range.div_ceil(4)).min(self.booths.len()));
     }
 
     /// Notes that nobody came to the caller's booth.
     pub(crate) fn note_lonely(&self) {
-        self.adjust(|range| (range - 1).max(1));
+        self.adjust(|range| (range - range.div_ceil(5)).max(1));
     }
 
     fn adjust(&self, change: impl FnOnce(usize) -> usize) {
-        if sampled() {
-            let range = self.range.load(Relaxed);
-            let wanted = change(range);
-            if wanted != range {
-                self.range.store(wanted, Relaxed);
-            }
+        let range = self.range.load(Relaxed);
+        let wanted = change(range);
+        // A change costs every thread a cache miss, so the larger the crowd the rarer it must be.
+        if wanted != range && random::below(SAMPLING + 2 * range) == 0 {
+            self.range.store(wanted, Relaxed);
         }
     }
 }

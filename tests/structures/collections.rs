@@ -158,6 +158,7 @@ macro_rules! suite {
                 watchdog(|| {
                     check(());
                     check(None::<&u8>);
+                    check((7u128, [7u8; 30]));
                     check([7u8; 32 << 10]);
                     check(Aligned(7));
                     check(String::from("borrowed").as_str());
@@ -214,7 +215,10 @@ fn blocking_queue_gives_its_memory_back() {
             queue.try_put(value).unwrap();
             assert_eq!(queue.len(), value + 1);
         }
-        while queue.try_take().is_ok() {}
+        for left in (0..scaled(100_000)).rev() {
+            queue.try_take().unwrap();
+            assert_eq!((queue.len(), queue.is_empty()), (left, left == 0));
+        }
     });
     assert!(burst.bytes < 2048, "{burst:?}");
     let ((), end) = measure(|| drop(queue));

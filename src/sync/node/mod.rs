@@ -1,7 +1,11 @@
 //! The node of the linked structures that hold one value in each.
 
+mod spares;
+
 use super::reclaim::{self, Guard};
 use super::{AtomicPtr, UnsafeCell, each_despite_panics};
+use spares::Class;
+use std::alloc::{self, Layout};
 use std::mem::MaybeUninit;
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
@@ -16,6 +20,14 @@ pub(crate) struct Node<T> {
 }
 
 impl<T> Node<T> {
+    /// `None` if nodes of this type are not reused.
+    const CLASS: Option<Class> = Class::of::<Self>();
+
+    const LAYOUT: Layout = match Self::CLASS {
+        Some(class) => class.layout(),
+        None => Layout::new::<Self>(),
+    };
+
     /// Allocates an unlinked node that holds `value`.
     #[inline]
     pub(crate) fn holding(value: T) -> *mut Self {
@@ -27,10 +39,25 @@ impl<T> Node<T> {
         Self::allocate(MaybeUninit::uninit())
     }
 
-    #[inline]
+    #[inline(always)]
     fn allocate(value: MaybeUninit<T>) -> *mut Self {
+        // SAFETY: the layout is never empty, since it includes the link.
+        let fresh = || unsafe { alloc::alloc(Self::LAYOUT) };
+        let node = Self::CLASS.and_then(Class::spare).unwrap_or_else(fresh).cast::<Self>();
+        if node.is_null() {
+            alloc::handle_alloc_error(Self::LAYOUT);
+        }
         let next = AtomicPtr::new(ptr::null_mut());
-        Box::into_raw(Box::new(Self { next, value: UnsafeCell::new(value) }))
+        // SAFETY: the memory is this thread's alone, and its layout holds a node.
+        unsafe { node.write(Self { next, value: UnsafeCell::new(value) }) };
+        node
+    }
+
+    /// The link, where that is only the address of a node whose provenance has been exposed.
+    #[inline]
+    pub(crate) fn exposed_next(&self) -> *mut Self {
+        // Relaxed: the link was published with the node.
+        ptr::with_exposed_provenance_mut(self.next.load(Relaxed).addr())
     }
 
     /// Moves the value out.
@@ -52,7 +79,10 @@ impl<T> Node<T> {
     #[inline]
     pub(crate) unsafe fn free(node: *mut Self) {
         // SAFETY: it came from `allocate`, and the caller is its last user.
-        drop(unsafe { Box::from_raw(node) });
+        unsafe {
+            node.drop_in_place();
+            alloc::dealloc(node.cast(), Self::LAYOUT);
+        }
     }
 
     /// Frees `node` now, and returns its value.
@@ -70,7 +100,7 @@ impl<T> Node<T> {
         }
     }
 
-    /// Frees `node` once every thread now pinned has unpinned.
+    /// Frees or reuses `node` once every thread now pinned has unpinned.
     ///
     /// # Safety
     ///
@@ -78,21 +108,26 @@ impl<T> Node<T> {
     #[inline]
     pub(crate) unsafe fn retire(node: *mut Self, guard: &Guard) {
         // SAFETY: a thread that pins from now on cannot reach it, and `free` drops no value.
-        unsafe { reclaim::retire(guard, size_of::<Self>(), move || Self::free(node)) };
+        unsafe {
+            match Self::CLASS {
+                Some(class) => class.retire(node.cast(), guard),
+                None => reclaim::retire(guard, size_of::<Self>(), move || Self::free(node)),
+            }
+        }
     }
 
     /// Frees the nodes from `first` on and drops their values, even if some of those panic.
     ///
     /// # Safety
     ///
-    /// Each must hold a value, and the caller must own them all.
-    pub(crate) unsafe fn drop_all(mut first: *mut Self) {
+    /// Each that `next` leads to must hold a value, and the caller must own them all.
+    pub(crate) unsafe fn drop_all(mut first: *mut Self, next: impl Fn(&Self) -> *mut Self) {
         each_despite_panics(|| {
             let node = first;
             if !node.is_null() {
                 // SAFETY: the caller owns the node, so every other access happened before.
                 unsafe {
-                    first = (*node).next.load(Relaxed);
+                    first = next(&*node);
                     drop(Self::into_value(node));
                 }
             }
