@@ -222,6 +222,31 @@ mod tests {
         assert_eq!(poll(&mut visit), Poll::Ready('b'));
     }
 
+    #[test]
+    fn thread_that_times_out_as_the_partner_arrives_gets_its_value() {
+        let (exchanger, moment) = (Exchanger::new(), std::time::Duration::from_millis(1));
+        std::thread::scope(|scope| {
+            let timed = scope.spawn(|| {
+                loop {
+                    let outcome = exchanger.exchange_blocking_timeout('a', moment);
+                    if Path::MetWhileLeaving.count() > 0 {
+                        return outcome;
+                    }
+                }
+            });
+            // A partner that is suspended between its claim and its answer.
+            while !timed.is_finished() {
+                if let Some(busy) = exchanger.slot.claim() {
+                    std::thread::sleep(5 * moment);
+                    // SAFETY: it was claimed just above.
+                    assert_eq!(unsafe { busy.answer('b') }, 'a');
+                }
+                std::thread::yield_now();
+            }
+            assert_eq!(timed.join().unwrap(), Ok('b'));
+        });
+    }
+
     #[cfg(feature = "tokio")]
     #[tokio::test(start_paused = true)]
     async fn timeout_that_fires_as_the_partner_arrives_waits_for_its_value() {

@@ -19,6 +19,12 @@
 //!
 //! A wake-up only says "look again". A waiter uses it by making an attempt after it has seen it, and
 //! one that leaves in any other way passes it on.
+//!
+//! # Fairness
+//!
+//! As on a channel, a running caller may overtake a waiter that has been woken, which then goes to the
+//! back of the line. When a waiter that this keeps happening to is woken, new calls yield once before
+//! they try. They never wait for it, so one that is not being polled cannot hold them up.
 
 #![forbid(unsafe_code)]
 
@@ -29,7 +35,7 @@ pub(crate) use wait::wait_timeout;
 pub(crate) use wait::{Gated, Side, Wait, wait, wait_blocking};
 
 use crate::sync::rare::Path;
-use crate::sync::{Arc, AtomicUsize, Mutex, each_despite_panics};
+use crate::sync::{Arc, AtomicBool, AtomicUsize, Mutex, each_despite_panics};
 use crate::wait::{Caller, Kind};
 use event_listener::{Event, EventListener, IntoNotification, Listener};
 use std::collections::VecDeque;
@@ -41,19 +47,26 @@ use std::task::{Context, Wake, Waker};
 const KEPT_WAKERS: usize = 16;
 
 /// Wakers that have been notified and not yet woken. Whoever notifies empties it afterwards.
-type Due = Mutex<VecDeque<Waker>>;
+type Due = Mutex<VecDeque<Sleeper>>;
+
+/// Whom to wake.
+struct Sleeper {
+    waker: Waker,
+    /// Whether others should give way to it.
+    starving: bool,
+}
 
 /// Stands in for a waiter's waker under the event's mutex.
 struct Relay {
     /// `None` once notified.
-    waker: Mutex<Option<Waker>>,
+    sleeper: Mutex<Option<Sleeper>>,
     due: Arc<Due>,
 }
 
 impl Wake for Relay {
     fn wake(self: Arc<Self>) {
-        let waker = self.waker.lock().take();
-        self.due.lock().extend(waker);
+        let sleeper = self.sleeper.lock().take();
+        self.due.lock().extend(sleeper);
     }
 }
 
@@ -93,15 +106,15 @@ struct Place {
 impl Place {
     /// Whether it has been notified. If so, the change it was notified of is visible.
     fn was_woken(&self) -> bool {
-        self.listener.is_none() || self.relay.waker.lock().is_none()
+        self.listener.is_none() || self.relay.sleeper.lock().is_none()
     }
 
     /// Gives the place a new waker. Returns `false` if it has been notified already.
     fn renew(&self, waker: &Waker) -> bool {
         // Declared first, so that whichever waker ends up here is dropped after the lock's release.
         let mut spare = waker.clone();
-        let mut current = self.relay.waker.lock();
-        current.as_mut().map(|current| std::mem::swap(current, &mut spare)).is_some()
+        let mut current = self.relay.sleeper.lock();
+        current.as_mut().map(|current| std::mem::swap(&mut current.waker, &mut spare)).is_some()
     }
 }
 
@@ -111,12 +124,14 @@ pub(crate) struct Gate {
     reliable: Line,
     streams: Line,
     due: Arc<Due>,
+    /// Set when a starving waiter is woken. Only a hint, so every access is Relaxed.
+    give_way: AtomicBool,
 }
 
 impl Gate {
     pub(crate) fn new() -> Self {
         let due = Arc::new(Mutex::new(VecDeque::new()));
-        Self { reliable: Line::new(), streams: Line::new(), due }
+        Self { reliable: Line::new(), streams: Line::new(), due, give_way: AtomicBool::new(false) }
     }
 
     /// Wakes one future or thread, and every stream. Call it with no lock held.
@@ -139,14 +154,29 @@ impl Gate {
         self.streams.notify(usize::MAX);
         each_despite_panics(|| {
             let mut due = self.due.lock();
-            let (waker, more) = (due.pop_front(), !due.is_empty());
+            let (sleeper, more) = (due.pop_front(), !due.is_empty());
             if !more {
                 due.shrink_to(KEPT_WAKERS);
             }
             drop(due);
-            waker.into_iter().for_each(Waker::wake);
+            if let Some(Sleeper { waker, starving }) = sleeper {
+                if starving {
+                    self.give_way.store(true, Relaxed);
+                }
+                waker.wake();
+            }
             more
         });
+    }
+
+    /// Whether a starving waiter has been woken and has not had its turn yet.
+    #[inline]
+    fn should_give_way(&self) -> bool {
+        self.give_way.load(Relaxed)
+    }
+
+    fn stop_giving_way(&self) {
+        self.give_way.store(false, Relaxed);
     }
 
     fn line(&self, kind: Kind) -> &Line {
@@ -154,9 +184,9 @@ impl Gate {
     }
 
     /// W1.
-    fn join(&self, caller: Caller<'_>) -> Place {
-        let waker = Mutex::new(Some(caller.waker.clone()));
-        let relay = Arc::new(Relay { waker, due: Arc::clone(&self.due) });
+    fn join(&self, caller: Caller<'_>, starving: bool) -> Place {
+        let sleeper = Mutex::new(Some(Sleeper { waker: caller.waker.clone(), starving }));
+        let relay = Arc::new(Relay { sleeper, due: Arc::clone(&self.due) });
         let line = self.line(caller.kind);
         // SeqCst pairs with the load in `is_occupied`.
         line.unnotified.fetch_add(1, SeqCst);

@@ -2,7 +2,7 @@
 
 use super::{Gate, Place};
 use crate::wait::spin::{self, Flow};
-use crate::wait::{Caller, Deadline, Refusal, block_on, budget};
+use crate::wait::{Caller, Deadline, Refusal, STARVING_AFTER, block_on, budget};
 use std::future::poll_fn;
 use std::task::Poll;
 
@@ -37,7 +37,9 @@ pub(crate) trait Gated {
 #[derive(Default)]
 pub(crate) struct Wait {
     place: Option<Place>,
-    /// Whether it has yielded to the task budget.
+    /// How many wake-ups came to nothing.
+    overtaken: u8,
+    /// Whether it has yielded, to the task budget or to a starving waiter. It does so only once.
     yielded: bool,
 }
 
@@ -51,17 +53,25 @@ impl Wait {
         value: &mut Option<G::Item>,
         caller: Caller<'_>,
     ) -> Poll<Result<(), Refusal>> {
+        let (gate, looks_ready) = (structure.gate(side), || structure.looks_ready(side));
+        if gate.should_give_way() {
+            if self.yielded || self.is_starving() {
+                gate.stop_giving_way();
+            } else if self.place.is_none() && looks_ready() {
+                self.yielded = true;
+                return caller.yield_now();
+            }
+        }
         if self.place.is_none() {
-            if budget::must_yield(caller.kind, &mut self.yielded, || structure.looks_ready(side)) {
+            if budget::must_yield(caller.kind, &mut self.yielded, looks_ready) {
                 return caller.yield_now();
             }
             self.yielded = false;
-            let mut outcome = structure.attempt(side, value);
-            let settled = outcome != Err(Refusal::Unavailable)
-                || spin::until(caller.kind, structure.flow(), || {
-                    outcome = structure.attempt(side, value);
-                    outcome != Err(Refusal::Unavailable)
-                });
+            let mut outcome = Ok(());
+            let settled = spin::until(caller.kind, structure.flow(), || {
+                outcome = structure.attempt(side, value);
+                outcome != Err(Refusal::Unavailable)
+            });
             if settled {
                 return Poll::Ready(outcome);
             }
@@ -79,8 +89,8 @@ impl Wait {
     ) -> Poll<Result<(), Refusal>> {
         let gate = structure.gate(side);
         loop {
-            let waker_is_current = self.place.is_none();
-            let place = self.place.get_or_insert_with(|| gate.join(caller));
+            let (waker_is_current, starving) = (self.place.is_none(), self.is_starving());
+            let place = self.place.get_or_insert_with(|| gate.join(caller, starving));
             if waker_is_current {
                 structure.catch_up(side);
             }
@@ -88,6 +98,7 @@ impl Wait {
             let outcome = structure.attempt(side, value);
             let settled = outcome != Err(Refusal::Unavailable);
             if settled || woken {
+                self.overtaken = if settled { 0 } else { self.overtaken.saturating_add(1) };
                 self.leave(gate, woken);
             } else if waker_is_current || place.renew(caller.waker) {
                 return Poll::Pending;
@@ -96,6 +107,10 @@ impl Wait {
                 return Poll::Ready(outcome);
             }
         }
+    }
+
+    fn is_starving(&self) -> bool {
+        self.overtaken >= STARVING_AFTER
     }
 
     /// Stops waiting.
@@ -171,13 +186,14 @@ pub(crate) fn wait_blocking<G: Gated>(
     value: &mut Option<G::Item>,
     timeout: Option<std::time::Duration>,
 ) -> Result<(), Refusal> {
-    match structure.attempt(side, value) {
-        Err(Refusal::Unavailable) => {
-            let mut call = Call::new(structure, side, value);
-            let deadline = timeout.map_or(Deadline::Never, Deadline::after);
-            let outcome = block_on(deadline, |caller| call.poll(caller));
-            call.conclude(outcome)
+    if !structure.gate(side).should_give_way() {
+        match structure.attempt(side, value) {
+            Err(Refusal::Unavailable) => {}
+            outcome => return outcome,
         }
-        outcome => outcome,
     }
+    let mut call = Call::new(structure, side, value);
+    let deadline = timeout.map_or(Deadline::Never, Deadline::after);
+    let outcome = block_on(deadline, |caller| call.poll(caller));
+    call.conclude(outcome)
 }
