@@ -38,7 +38,8 @@ use std::time::Duration;
 /// ```
 pub type AsyncQueue<T> = Awaitable<MsQueue<T>>;
 
-/// An unbounded stack to wait on. As a pool, it hands out whatever was used last and is still warm.
+/// An unbounded stack to wait on. As a pool, it hands out whatever was used last and is still warm:
+/// see `examples/warm_pool`.
 ///
 /// # Examples
 ///
@@ -50,9 +51,10 @@ pub type AsyncStack<T> = Awaitable<EliminationStack<T>>;
 
 /// A [`Structure`] on which tasks and threads can wait for a value, or for room.
 ///
-/// Values come out in the structure's order. Waiters are woken oldest first, but a running caller
-/// may overtake one that has been woken. It has no handles: share it by reference or in an `Arc`,
-/// and [`close`](Self::close) it when the work is over.
+/// Values come out in the structure's order. Waiters are woken oldest first. A running caller may
+/// overtake one that has been woken, but waiting calls yield to one that this keeps happening to. It
+/// has no handles: share it by reference or in an `Arc`, and [`close`](Self::close) it when the work
+/// is over.
 ///
 /// # Examples
 ///

@@ -1,6 +1,6 @@
 //! What only `Awaitable` has: streams, and structures of the user's.
 
-use crate::support::{Task, finish, panics};
+use crate::support::{Task, example_binary, finish, panics};
 use futures::StreamExt;
 use futures::stream::FusedStream;
 use handover::awaitable::{AsyncQueue, Awaitable, Structure};
@@ -47,6 +47,26 @@ fn stream_makes_room_for_a_waiting_push() {
     assert_eq!(push.woken(), Ok(()));
     drop(push);
     assert_eq!(queue.into_inner().pop(), Some(2));
+}
+
+#[test]
+fn always_ready_stream_yields() {
+    let queue = AsyncQueue::from_iter(0..5_000);
+    queue.close();
+    let mut count = Task::new(queue.stream().count());
+    assert!(count.poll_once().is_pending());
+    assert_eq!(count.woken(), 5_000);
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "runs a program")]
+fn warm_pool_example_serves_a_trickle_on_one_connection() {
+    let output = std::process::Command::new(example_binary("warm_pool")).output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+    let text = String::from_utf8(output.stdout).unwrap();
+    assert!(text.contains("stack burst: 200 requests on 8 of 8 slots"), "{text}");
+    assert!(text.contains("stack trickle: 24 requests on 1 of 8 slots"), "{text}");
+    assert!(text.contains("queue trickle: 24 requests on 8 of 8 slots"), "{text}");
 }
 
 /// A queue that runs a test's code in the middle of a call, where another thread could.
