@@ -12,7 +12,7 @@ mod workload;
 
 use std::time::Duration;
 use support::{Contender, Race, figure, table, times};
-use workload::{Entrant, Group};
+use workload::{BATCH, Entrant, Group};
 
 /// Races every cell of `group`, and prints a table with a column for each of its ratios.
 fn report(race: &Race, group: &Group) {
@@ -24,8 +24,7 @@ fn report(race: &Race, group: &Group) {
         let contender =
             |&Entrant { name, run }| Contender::new(name, move |count| run(load, count));
         let contenders = group.entrants.iter().map(contender).collect();
-        let Some(cell) = race.cell(&format!("{} {load}", group.name), load.unit(), contenders)
-        else {
+        let Some(cell) = race.cell(&format!("{} {load}", group.name), BATCH, contenders) else {
             continue;
         };
         if !std::mem::replace(&mut started, true) {

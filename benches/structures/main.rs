@@ -11,9 +11,7 @@ use criterion::{
     BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main,
 };
 use std::time::Duration;
-
-/// Operations in one iteration: enough to hide the starting of the threads.
-const BATCH: u64 = 1 << 14;
+use workload::BATCH;
 
 fn structures(criterion: &mut Criterion) {
     for group in peers::groups() {

@@ -3,13 +3,16 @@
 use crate::support::work;
 use crossbeam_utils::{Backoff, CachePadded};
 use std::fmt;
-use std::sync::Barrier;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
 /// The capacity of every bounded structure, and how far a producer may run ahead on one thread.
 pub const CAPACITY: usize = 1024;
+
+/// Every run is a multiple of this many operations: enough to hide the starting of the threads.
+pub const BATCH: u64 = 1 << 14;
 
 /// Steps of work after each operation in the cells that have any: about 100 ns.
 const WORK: u32 = 100;
@@ -30,13 +33,6 @@ pub struct Load {
     shape: Shape,
     threads: u64,
     work: u32,
-}
-
-impl Load {
-    /// What an operation count must be a multiple of.
-    pub fn unit(self) -> u64 {
-        2 * self.threads
-    }
 }
 
 impl fmt::Display for Load {
@@ -87,12 +83,47 @@ pub fn retry<R>(mut attempt: impl FnMut() -> Option<R>) -> R {
     }
 }
 
+/// Keeps the calling thread on one of the cores that it may use. Left to the scheduler, the two
+/// threads of a short run often share a core and never collide.
+#[cfg(target_os = "linux")]
+fn keep_to_core(turn: usize) {
+    // SAFETY: an all-zero set is valid, each core is inside it, and the size given is its own.
+    unsafe {
+        let mut set = std::mem::zeroed();
+        assert_eq!(libc::sched_getaffinity(0, size_of_val(&set), &mut set), 0);
+        let cores = (0..libc::CPU_SETSIZE as usize).filter(|&core| libc::CPU_ISSET(core, &set));
+        let core = cores.cycle().nth(turn).expect("a thread has a core");
+        libc::CPU_ZERO(&mut set);
+        libc::CPU_SET(core, &mut set);
+        assert_eq!(libc::sched_setaffinity(0, size_of_val(&set), &set), 0);
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn keep_to_core(_: usize) {}
+
+/// Frees all that has been retired through crossbeam-epoch, and returns how long that took. It is
+/// part of a run's cost, and would otherwise fall on the next contender.
+fn collect_garbage() -> Duration {
+    let (start, marker) = (Instant::now(), Arc::new(()));
+    let last = Arc::clone(&marker);
+    crossbeam_epoch::pin().defer(move || drop(last));
+    while Arc::strong_count(&marker) > 1 {
+        crossbeam_epoch::pin().flush();
+    }
+    start.elapsed()
+}
+
 /// Runs `body` on each of the load's threads. Returns the time from the first start to the last
 /// finish, and the sum of what they returned.
 fn timed(load: Load, body: impl Fn(u64) -> u64 + Sync) -> (Duration, u64) {
-    let (ready, sum) = (Barrier::new(load.threads as usize), AtomicU64::new(0));
+    let (ready, sum) = (AtomicU64::new(0), AtomicU64::new(0));
     let run = |index| {
-        ready.wait();
+        // On two cores, this gives each as many producers as consumers once there are enough.
+        keep_to_core((index ^ (index / 2 % 2)) as usize);
+        // A thread woken from a `Barrier` can be so late that the others have finished.
+        ready.fetch_add(1, Relaxed);
+        retry(|| (ready.load(Relaxed) == load.threads).then_some(()));
         let start = Instant::now();
         sum.fetch_add(body(index), Relaxed);
         (start, Instant::now())
@@ -103,7 +134,7 @@ fn timed(load: Load, body: impl Fn(u64) -> u64 + Sync) -> (Duration, u64) {
         threads.into_iter().map(|thread| thread.join().unwrap()).collect()
     });
     let (starts, ends) = (spans.iter().map(|span| span.0), spans.iter().map(|span| span.1));
-    (ends.max().unwrap() - starts.min().unwrap(), sum.into_inner())
+    (ends.max().unwrap() - starts.min().unwrap() + collect_garbage(), sum.into_inner())
 }
 
 #[inline]
@@ -121,7 +152,6 @@ pub fn transfer<S: Sync>(
     push: impl Fn(&S, u64) + Sync,
     pop: impl Fn(&S) -> u64 + Sync,
 ) -> Duration {
-    assert!(count.is_multiple_of(load.unit()), "the threads cannot share {count} operations");
     let structure = CachePadded::new(structure);
     let put = |value| {
         push(&structure, value);
