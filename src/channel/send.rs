@@ -70,6 +70,7 @@ impl<T> Future for Send<'_, T> {
     #[inline]
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
+        wait::note_send();
         let Err(tried) = this.at_once(Kind::Future) else { return Poll::Ready(Ok(())) };
         ready!(this.wait(Caller::future(context), tried));
         Poll::Ready(SendError::check(&mut this.message))

@@ -6,7 +6,7 @@ use super::send::{Closed, Send, SendMany};
 use super::shared::Shared;
 use super::{SendError, SendTimeoutError, SenderSink, TrySendError, WeakSender};
 use crate::sync::Arc;
-use crate::wait::{Caller, Deadline, Kind, Refusal, block_on, budget, spin};
+use crate::wait::{Caller, Deadline, Kind, Refusal, block_on, budget, note_send};
 use std::collections::VecDeque;
 use std::fmt;
 use std::future::poll_fn;
@@ -103,7 +103,7 @@ impl<T> Sender<T> {
     #[inline]
     pub fn send_blocking(&self, message: T) -> Result<(), SendError<T>> {
         let mut message = Some(message);
-        spin::note_send();
+        note_send();
         if self.shared.send_at_once(&mut Progress::new(), &mut message, Kind::Thread).is_err() {
             self.send_blocking_slowly(&mut message);
         }

@@ -1,6 +1,7 @@
 //! Standing back after a lost race.
 
-use super::thread;
+use super::{AtomicU64, thread};
+use std::sync::atomic::Ordering::Relaxed;
 
 /// Spins for `count` processor pauses. Under loom, lets another thread run instead.
 #[inline]
@@ -14,12 +15,28 @@ pub(crate) fn pause(count: u32) {
     }
 }
 
-/// Stands back after losing a swap, so that the winner works through a run of slots while it has
-/// their cache lines.
+/// Stands back after losing a swap on `word`, which rises by about `step` with each operation, so
+/// that the winner works through a run of slots while it has their cache lines. It stands back for
+/// longer only while the winner is making good use of that.
 #[cold]
-pub(crate) fn lose_race() {
-    // More helps the winner and delays the loser. Set by the 4x1 and 4x4 cells of the channel race.
-    pause(32);
+pub(crate) fn lose_race(word: &AtomicU64, mut seen: u64, step: u64) {
+    // More of each helps the winner and delays the loser. Set by the 4x1 and 4x4 cells of the
+    // channel race, with and without work between messages.
+    const PAUSES: u32 = 32;
+    const MOST_ROUNDS: u32 = if cfg!(loom) { 0 } else { 16 };
+    /// Operations in one round that earn the winner another.
+    const BRISK: u32 = 16;
+
+    pause(PAUSES);
+    for _ in 0..MOST_ROUNDS {
+        // Relaxed: only a hint.
+        let now = word.load(Relaxed);
+        if now.wrapping_sub(seen) / step < u64::from(BRISK) {
+            return;
+        }
+        seen = now;
+        pause(PAUSES);
+    }
 }
 
 /// Paces the retries of an operation that another thread got in the way of.

@@ -57,11 +57,11 @@ pub(crate) use const_fn;
 
 /// Declares a thread-local with a constant initial value. Under loom each model thread has its own.
 macro_rules! per_thread {
-    ($(#[$attribute:meta])* static $name:ident: $kind:ty = $initial:expr;) => {
+    ($(#[$attribute:meta])* $visibility:vis static $name:ident: $kind:ty = $initial:expr;) => {
         #[cfg(not(loom))]
-        std::thread_local! { $(#[$attribute])* static $name: $kind = const { $initial }; }
+        std::thread_local! { $(#[$attribute])* $visibility static $name: $kind = const { $initial }; }
         #[cfg(loom)]
-        loom::thread_local! { static $name: $kind = $initial; }
+        loom::thread_local! { $visibility static $name: $kind = $initial; }
     };
 }
 pub(crate) use per_thread;

@@ -1,6 +1,7 @@
 //! One try at a structure, and the ways it can fall short.
 
-use crate::sync::{Backoff, lose_race};
+use crate::sync::{AtomicU64, Backoff, lose_race};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 /// Why a single attempt did nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,11 +15,19 @@ pub(crate) enum Miss {
 }
 
 impl Miss {
-    /// The outcome of a swap on one end of a structure. A loser stands back before it reports.
+    /// Swaps one end of a structure, a word that rises by `step` with each operation. A loser
+    /// stands back before it reports.
     #[inline]
-    pub(crate) fn unless_swapped(swap: Result<u64, u64>) -> Result<(), Self> {
-        swap.map(drop).map_err(|_| {
-            lose_race();
+    #[cfg_attr(loom, track_caller)]
+    pub(crate) fn unless_swapped(
+        end: &AtomicU64,
+        from: u64,
+        to: u64,
+        step: u64,
+    ) -> Result<(), Self> {
+        // SeqCst pairs with the loads of this end by the other, and is N1 in the proof in `list`.
+        end.compare_exchange(from, to, SeqCst, Relaxed).map(drop).map_err(|seen| {
+            lose_race(end, seen, step);
             Self::Busy
         })
     }

@@ -2,7 +2,8 @@
 //!
 //! Each entry has a [`Ticket`], and tickets rise along the list. Waking removes entries from the
 //! front and records how far it got, so a woken waiter learns of it from one load and has nothing
-//! to unlink. The list owns its entries: forgetting a future leaves a stale waker and no more.
+//! to unlink. The list owns its entries: a forgotten future leaves a stale waker, which
+//! uses up one wake-up like any future that is slow to be polled.
 //!
 //! # No wake-up is lost
 //!
@@ -16,9 +17,9 @@
 
 use super::line::{Entry, Line, Ticket};
 use super::lock::{Contents, FlagLock};
-use super::{Caller, Kind};
-use crate::sync::{AtomicBool, AtomicU64, each_despite_panics};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use super::{Caller, GiveWay, Kind};
+use crate::sync::{AtomicU64, each_despite_panics};
+use std::sync::atomic::Ordering::{Acquire, Release};
 use std::task::Waker;
 
 /// What is left of one call of [`WaitList::notify`].
@@ -32,8 +33,8 @@ struct Round {
 
 /// The waiters for one condition.
 pub(crate) struct WaitList {
-    /// Set when a starving waiter is woken, to ask others to give way once. Only a hint.
-    give_way: AtomicBool,
+    /// Requested when a starving waiter is woken.
+    pub(super) give_way: GiveWay,
     /// The last ticket woken. Written under the lock.
     woken_through: AtomicU64,
     line: FlagLock<Line>,
@@ -56,7 +57,7 @@ impl WaitList {
     #[inline]
     fn with_grace(grace: u16) -> Self {
         Self {
-            give_way: AtomicBool::new(false),
+            give_way: GiveWay::new(),
             woken_through: AtomicU64::new(0),
             line: FlagLock::new(Line::new(grace)),
         }
@@ -82,7 +83,7 @@ impl WaitList {
     fn wake(&self, count: usize) {
         let mut round = Round { count, horizon: None };
         let first = self.call_next(&mut round);
-        if round.count > 0 {
+        if round.count > 0 || std::thread::panicking() {
             self.wake_on(first, round);
         } else if let Some(waker) = first {
             waker.wake();
@@ -114,7 +115,7 @@ impl WaitList {
             round.count =
                 if line.is_empty() { 0 } else { round.count - usize::from(entry.is_reliable()) };
             if entry.is_starving() {
-                self.give_way.store(true, Relaxed);
+                self.give_way.request();
             }
             entry.waker
         })
@@ -152,15 +153,5 @@ impl WaitList {
         if waker.is_none() {
             self.notify(1);
         }
-    }
-
-    /// Whether a starving waiter has been woken and has not had its turn yet.
-    #[inline]
-    pub(super) fn should_give_way(&self) -> bool {
-        self.give_way.load(Relaxed)
-    }
-
-    pub(super) fn stop_giving_way(&self) {
-        self.give_way.store(false, Relaxed);
     }
 }

@@ -10,19 +10,23 @@
 
 mod attempt;
 pub(crate) mod budget;
+mod give_way;
 mod line;
 mod list;
 mod lock;
+mod odds;
 mod park;
 mod signal;
 pub(crate) mod spin;
 mod waiter;
 
 pub(crate) use attempt::{Closed, Look, Miss, Refusal, insist};
+pub(crate) use give_way::{GiveWay, STARVING_AFTER};
 pub(crate) use list::WaitList;
+pub(crate) use odds::note_send;
 pub(crate) use park::{Deadline, block_on};
 pub(crate) use signal::Signal;
-pub(crate) use waiter::{STARVING_AFTER, Waiter};
+pub(crate) use waiter::Waiter;
 
 use crate::sync::thread;
 use std::task::{Context, Poll, Waker};

@@ -36,7 +36,7 @@ impl Wake for Alarm {
     fn wake_by_ref(self: &Arc<Self>) {
         // Release pairs with the Acquire in `Parker::sleep`.
         if !self.rung.swap(true, Release) {
-            super::spin::note_unpark();
+            super::odds::note_unpark();
             self.thread.unpark();
         }
     }

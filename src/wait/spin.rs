@@ -2,16 +2,16 @@
 //!
 //! Parking and waking cost a task a few hundred nanoseconds and a thread many microseconds, so it
 //! pays to wait a moment for a partner that is running on another core. It is pure waste if the
-//! partner is idle, or needs this core. A waiter cannot see which, so each thread keeps the
-//! [`Odds`] of each way of waiting and skips one that has stopped working. That is why a channel
+//! partner is idle, or needs this core. A waiter cannot see which, so each thread keeps a
+//! [`Record`] of each way of waiting and skips one that has stopped working. That is why a channel
 //! under light load, or in a process pinned to one core, hardly spins at all.
 //!
 //! A waiter pauses for a bounded time, then yields a few times, and then parks. A thread yields its
 //! core. A task yields to its executor, but only on tokio, where that is known to run other tasks.
 
+use super::odds::{RECORD, Record};
 use super::{Kind, Look, budget};
-use crate::sync::{pause, per_thread, thread};
-use std::cell::Cell;
+use crate::sync::{pause, thread};
 
 // Each of these trades time wasted on a partner that never comes against the price of parking just
 // before one does. All were set by the channel race.
@@ -22,21 +22,13 @@ const TASK_PAUSES: u8 = 48;
 const THREAD_PAUSES: u8 = 64;
 /// Times that a task goes to the back of its executor's queue before it parks.
 const TASK_YIELDS: u8 = 6;
-/// Other waits on the worker during one such yield, beyond which parking would have been cheaper.
-const CROWD: u8 = 8;
 /// Times that a thread offers its core before it parks.
 const THREAD_YIELDS: u8 = 24;
 /// The same, just after it has unparked another thread, which takes about this long to get going.
 const YIELDS_AFTER_UNPARK: u8 = 128;
 /// The most pauses between two looks at a buffer, and the messages of its room that earn each one.
-const LONGEST_STRIDE: usize = 16;
+const LONGEST_STRIDE: usize = 48;
 const ROOM_PER_PAUSE: usize = 4;
-/// Failures in a row before a way of waiting is skipped, and how often the skips may then double.
-const TOLERATED_FAILURES: u8 = 4;
-const MOST_DOUBLINGS: u8 = 8;
-/// Waits before a thread's tasks first yield instead of parking. A program with little traffic
-/// never sees a task wake itself.
-const QUIET_START: u16 = 64;
 
 /// How much the other side can get done while this one stands back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,71 +49,6 @@ impl Flow {
             Self::Buffered(room) => (room / ROOM_PER_PAUSE).clamp(1, LONGEST_STRIDE) as u8,
         }
     }
-}
-
-/// A thread's record of one way of waiting. Each failure in a row, past the first few, doubles the
-/// number of waits that skip it.
-struct Odds {
-    failures: Cell<u8>,
-    skips: Cell<u16>,
-}
-
-impl Odds {
-    const fn new(skips: u16) -> Self {
-        Self { failures: Cell::new(0), skips: Cell::new(skips) }
-    }
-
-    #[inline]
-    fn worth_trying(&self) -> bool {
-        let skips = self.skips.get();
-        self.skips.set(skips.saturating_sub(1));
-        skips == 0
-    }
-
-    fn failed(&self) {
-        let failures = (self.failures.get() + 1).min(TOLERATED_FAILURES + MOST_DOUBLINGS);
-        self.failures.set(failures);
-        self.skips.set((1 << failures.saturating_sub(TOLERATED_FAILURES)) - 1);
-    }
-
-    fn succeeded(&self) {
-        self.failures.set(self.failures.get() / 2);
-    }
-}
-
-struct Record {
-    pausing: Odds,
-    yielding: Odds,
-    task_yielding: Odds,
-    /// Counts the times that this thread's tasks stood aside, wrapping round.
-    task_waits: Cell<u8>,
-    /// Whether this thread has sent a message since it last spun. If so it may be waiting for an
-    /// answer, and looks again soon.
-    sent: Cell<bool>,
-    /// Whether it has unparked a thread since it last yielded. That one takes long to get going.
-    unparked: Cell<bool>,
-}
-
-per_thread! {
-    static RECORD: Record = Record {
-        pausing: Odds::new(0),
-        yielding: Odds::new(0),
-        task_yielding: Odds::new(QUIET_START),
-        task_waits: Cell::new(0),
-        sent: Cell::new(false),
-        unparked: Cell::new(false),
-    };
-}
-
-/// Notes that this thread has sent a message.
-#[inline]
-pub(crate) fn note_send() {
-    RECORD.with(|record| record.sent.set(true));
-}
-
-/// Notes that this thread has unparked another.
-pub(super) fn note_unpark() {
-    let _ = RECORD.try_with(|record| record.unparked.set(true));
 }
 
 /// What a waiter should do after a look that found nothing.
@@ -148,7 +75,7 @@ pub(crate) enum Spin {
     },
     TaskYielding {
         left: u8,
-        /// [`Record::task_waits`] at the last yield.
+        /// What [`Record::note_task_wait`] said at the last yield.
         waits: u8,
     },
 }
@@ -185,7 +112,7 @@ impl Spin {
             return false;
         }
         if kind != Kind::Thread && !budget::pay() {
-            *self = RECORD.with(Record::start_task_yielding);
+            *self = RECORD.with(Self::task_yielding);
             return false;
         }
         let answer_due = RECORD.with(|record| record.sent.take());
@@ -238,7 +165,7 @@ impl Spin {
                 record.pausing.failed();
             }
             if let Self::New | Self::Pausing { .. } = self {
-                *self = record.after_pausing(kind);
+                *self = Self::after_pausing(record, kind);
             }
             match self {
                 Self::Yielding { left: left @ 1.. } => {
@@ -259,18 +186,33 @@ impl Spin {
         })
     }
 
+    fn after_pausing(record: &Record, kind: Kind) -> Self {
+        match kind {
+            Kind::Thread => {
+                let left = if record.unparked.take() { YIELDS_AFTER_UNPARK } else { THREAD_YIELDS };
+                if record.yielding.worth_trying() { Self::Yielding { left } } else { Self::New }
+            }
+            _ if record.task_yielding.worth_trying() => Self::task_yielding(record),
+            _ => Self::New,
+        }
+    }
+
+    fn task_yielding(record: &Record) -> Self {
+        match budget::in_tokio_task() {
+            true => Self::TaskYielding { left: TASK_YIELDS, waits: record.note_task_wait() },
+            false => Self::New,
+        }
+    }
+
     /// Records that the last look found what it was waiting for.
     #[inline]
     pub(crate) fn succeeded(&mut self) {
         match std::mem::take(self) {
             Self::New => {}
-            Self::Pausing { .. } => RECORD.with(|record| record.pausing.succeeded()),
+            Self::Pausing { .. } => RECORD.with(Record::pausing_succeeded),
             Self::Yielding { .. } => RECORD.with(|record| record.yielding.succeeded()),
             Self::TaskYielding { waits, .. } => {
-                RECORD.with(|record| match record.crowded_since(waits) {
-                    true => record.task_yielding.failed(),
-                    false => record.task_yielding.succeeded(),
-                })
+                RECORD.with(|record| record.task_yield_ended(waits))
             }
         }
     }
@@ -291,51 +233,6 @@ impl Spin {
         }
         self.succeeded();
         Next::Look
-    }
-}
-
-impl Record {
-    #[inline]
-    fn note_task_wait(&self) -> u8 {
-        self.task_waits.update(|waits| waits.wrapping_add(1));
-        self.task_waits.get()
-    }
-
-    /// Whether so many other tasks have run that this worker would have stayed awake anyway.
-    #[inline]
-    fn crowded_since(&self, waits: u8) -> bool {
-        self.task_waits.get().wrapping_sub(waits) > CROWD
-    }
-
-    #[inline]
-    fn skips_everything(&self, kind: Kind) -> bool {
-        let yielding = if kind == Kind::Thread { &self.yielding } else { &self.task_yielding };
-        let skipped = self.pausing.skips.get() > 0 && yielding.skips.get() > 0;
-        if skipped {
-            self.pausing.skips.update(|skips| skips - 1);
-            yielding.skips.update(|skips| skips - 1);
-            self.note_task_wait();
-        }
-        skipped
-    }
-
-    #[inline]
-    fn after_pausing(&self, kind: Kind) -> Spin {
-        match kind {
-            Kind::Thread => {
-                let left = if self.unparked.take() { YIELDS_AFTER_UNPARK } else { THREAD_YIELDS };
-                if self.yielding.worth_trying() { Spin::Yielding { left } } else { Spin::New }
-            }
-            _ if self.task_yielding.worth_trying() => self.start_task_yielding(),
-            _ => Spin::New,
-        }
-    }
-
-    fn start_task_yielding(&self) -> Spin {
-        match budget::in_tokio_task() {
-            true => Spin::TaskYielding { left: TASK_YIELDS, waits: self.task_waits.get() },
-            false => Spin::New,
-        }
     }
 }
 

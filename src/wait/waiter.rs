@@ -14,12 +14,9 @@
 
 use super::line::Ticket;
 use super::spin::{Flow, Next, Spin};
-use super::{Caller, Closed, Kind, Look, Miss, WaitList, budget};
+use super::{Caller, Closed, Kind, Look, Miss, STARVING_AFTER, WaitList, budget};
 use crate::sync::Backoff;
 use std::task::Poll;
-
-/// Lower is fairer, and makes a crowd yield more often. Set by the 4x4 cells of the channel race.
-pub(crate) const STARVING_AFTER: u8 = 4;
 
 /// One operation's progress through the wait loop. Its owner calls [`cancel`](Self::cancel) if it
 /// abandons the operation.
@@ -42,14 +39,14 @@ impl Waiter {
     /// [`poll`](Self::poll), and if so charges it to the task's budget.
     #[inline]
     pub(crate) fn may_go_ahead(list: &WaitList, kind: Kind) -> bool {
-        !list.should_give_way() && (kind == Kind::Thread || budget::pay())
+        !list.give_way.is_requested() && (kind == Kind::Thread || budget::pay())
     }
 
     /// Whether an operation that has been woken may make an attempt without going through
     /// [`poll`](Self::poll). If that succeeds, the waiter holds nothing and can be forgotten.
     #[inline]
     pub(crate) fn may_resume(&self, list: &WaitList) -> bool {
-        self.ticket.is_some_and(|ticket| list.was_woken(ticket)) && !list.should_give_way()
+        self.ticket.is_some_and(|ticket| list.was_woken(ticket)) && !list.give_way.is_requested()
     }
 
     /// Spares the [`poll`](Self::poll) that follows from repeating an attempt that
@@ -127,10 +124,11 @@ impl Waiter {
     /// Whether the operation has to yield first, to a starving waiter or because of its budget.
     #[inline]
     fn must_yield(&mut self, list: &WaitList, kind: Kind, looks_ready: impl Fn() -> bool) -> bool {
-        if list.should_give_way() {
+        if list.give_way.is_requested() {
             if self.yielded || self.is_starving() {
-                list.stop_giving_way();
+                list.give_way.end();
             } else if looks_ready() {
+                list.give_way.comply();
                 self.yielded = true;
                 return true;
             }

@@ -244,6 +244,22 @@ fn every_sender_of_a_crowd_gets_a_turn() {
 }
 
 #[test]
+fn starving_receive_that_is_dropped_does_not_starve_receives_that_are_polled_once() {
+    each_call(ALL, RECEIVES, |flavour, call| {
+        let (sender, receiver) = flavour.channel();
+        let mut victim = call.parked(&receiver);
+        for _ in 0..8 {
+            sender.try_send(0).unwrap();
+            assert_eq!(receiver.try_recv(), Ok(0));
+            assert!(victim.poll().is_pending());
+        }
+        sender.try_send(7).unwrap();
+        drop(victim);
+        assert!((0..100).any(|_| Task::new(receiver.recv()).poll_once() == Poll::Ready(Ok(7))));
+    });
+}
+
+#[test]
 fn starving_receive_that_is_never_polled_holds_nobody_up() {
     each(crate::flavour::BUFFERED, |flavour| {
         let (sender, receiver) = flavour.channel();

@@ -199,6 +199,18 @@ fn close_wakes_everyone_despite_panicking_wakers() {
 }
 
 #[test]
+fn close_survives_one_panicking_waker_on_each_list() {
+    each_call(ALL, RECEIVES, |flavour, call| {
+        let (sender, receiver) = flavour.channel::<usize>();
+        let (mut receive, mut closed) = (call.parked(&receiver), Task::parked(sender.closed()));
+        assert!(receive.poll_with(&panicking_waker()).is_pending());
+        assert!(closed.poll_with(&panicking_waker()).is_pending());
+        assert!(panics(|| sender.close()));
+        assert_eq!((receive.ready(), closed.ready()), (None, ()));
+    });
+}
+
+#[test]
 fn last_receiver_drops_the_backlog_despite_a_panicking_waker() {
     each_call(LIMITED, TRANSMITS, |flavour, call| {
         let drops = Drops::new();

@@ -14,7 +14,7 @@ use crate::queue::slot::Stamp;
 const CLOSED: u64 = 1;
 const FORCING: u64 = 1 << 1;
 const PERMIT: u64 = 1 << 2;
-const STEP: u64 = 1 << 16;
+pub(super) const STEP: u64 = 1 << 16;
 
 /// The most permits that the tail can count.
 pub(crate) const MAX_PERMITS: usize = (STEP / PERMIT - 1) as usize;

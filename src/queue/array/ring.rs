@@ -20,12 +20,12 @@
 //! The swaps on both ends are `SeqCst`, and so are the loads of the other end. They are N1 and W2
 //! in the proof in `wait::list`. Values are ordered by the stamps, not by the ends.
 
-use super::position::{Geometry, MAX_CAPACITY, Position, Tail};
+use super::position::{Geometry, MAX_CAPACITY, Position, STEP, Tail};
 use crate::queue::batch::{Source, Target};
 use crate::queue::slot::{Slot, Stamp};
 use crate::sync::{AtomicU64, Gap, each_despite_panics};
 use crate::wait::{Closed, Look, Miss, insist};
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
 /// See the module's description.
 #[repr(C)]
@@ -74,8 +74,8 @@ impl<T> Ring<T> {
     /// Pushes as many of `source`'s values as there is room for in one run, and returns how many.
     #[inline]
     pub(crate) fn push(&self, source: &mut impl Source<T>, look: Look) -> Result<usize, Miss> {
-        // Relaxed: the swap in `fill` checks it.
-        let tail = Tail(self.tail.load(Relaxed));
+        // Acquire pairs with `swap_tail`: the head that `room` reads is then at most a lap behind.
+        let tail = Tail(self.tail.load(Acquire));
         let mut most = source.available();
         if !tail.is_plain() {
             most = most.min(self.room(tail)?);
@@ -133,7 +133,7 @@ impl<T> Ring<T> {
         target.prepare(run.len());
         let after = geometry.advance(head, run.len());
         // SeqCst pairs with the load in `length_at`.
-        Miss::unless_swapped(self.head.compare_exchange(head.0, after.0, SeqCst, Relaxed))?;
+        Miss::unless_swapped(&self.head, head.0, after.0, STEP)?;
         for slot in run {
             // SAFETY: the slot was full for this position, and the swap made the position ours.
             target.accept(unsafe { slot.take() });
@@ -191,7 +191,7 @@ impl<T> Ring<T> {
     #[inline]
     fn swap_tail(&self, from: Tail, to: Tail) -> Result<(), Miss> {
         // SeqCst pairs with `load_tail`.
-        Miss::unless_swapped(self.tail.compare_exchange(from.0, to.0, SeqCst, Relaxed))
+        Miss::unless_swapped(&self.tail, from.0, to.0, STEP)
     }
 
     /// Sets room aside for one value. The capacity must not exceed `MAX_PERMITS`.
@@ -281,7 +281,8 @@ impl<T> Ring<T> {
         loop {
             let tail = self.load_tail();
             if let Some(length) = self.length_at(tail) {
-                return (length, tail.permits());
+                // A forced push may have taken the last value and not yet left its own.
+                return (length.max(usize::from(tail.is_forcing())), tail.permits());
             }
         }
     }

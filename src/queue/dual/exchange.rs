@@ -29,11 +29,9 @@ use super::hatch::Hatch;
 use super::list::{List, Place};
 use super::node::{Match, Parcel, Role, Ticket};
 use crate::queue::seg::Chain;
-use crate::sync::{
-    AtomicBool, AtomicUsize, Gap, each_despite_panics, fence, reclaim, seq_cst_order,
-};
+use crate::sync::{AtomicUsize, Gap, each_despite_panics, fence, reclaim, seq_cst_order};
 use crate::wait::spin::{Flow, Next, Spin};
-use crate::wait::{Caller, Kind, STARVING_AFTER, WaitList, Waiter, budget, insist};
+use crate::wait::{Caller, GiveWay, Kind, STARVING_AFTER, WaitList, Waiter, budget, insist};
 use std::mem;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::task::{Poll, Waker};
@@ -47,8 +45,8 @@ pub(crate) struct Exchange<T> {
     pub(super) handed: Chain<T>,
     /// Calls that belong to no taker.
     spares: AtomicUsize,
-    /// Set when a taker keeps finding its value gone, to ask others to give way once. Only a hint.
-    give_way: AtomicBool,
+    /// Requested when a taker keeps finding its value gone.
+    give_way: GiveWay,
     /// Takers that a permit holds.
     pub(super) promised: WaitList,
     _before_hatch: Gap,
@@ -128,7 +126,7 @@ impl<T> Exchange<T> {
             list: List::new(),
             handed: Chain::new(),
             spares: AtomicUsize::new(0),
-            give_way: AtomicBool::new(false),
+            give_way: GiveWay::new(),
             promised: WaitList::new(),
             _before_hatch: Gap::NEW,
             hatch: Hatch::new(),
@@ -154,14 +152,17 @@ impl<T> Exchange<T> {
     /// Whether a taker that `competes` with a starving one has to yield first. It does so once.
     #[inline]
     pub(super) fn must_give_way(&self, seat: &mut Seat<T>, competes: impl Fn() -> bool) -> bool {
-        if !self.give_way.load(Relaxed) || seat.overtaken >= STARVING_AFTER {
+        if !self.give_way.is_requested() || seat.overtaken >= STARVING_AFTER {
             return false;
         }
         if seat.yielded {
-            self.give_way.store(false, Relaxed);
+            self.give_way.end();
             return false;
         }
         seat.yielded = competes();
+        if seat.yielded {
+            self.give_way.comply();
+        }
         seat.yielded
     }
 
@@ -171,7 +172,7 @@ impl<T> Exchange<T> {
     pub(super) fn note_overtaken(&self, seat: &mut Seat<T>) {
         (seat.overtaken, seat.yielded) = (seat.overtaken.saturating_add(1), false);
         if seat.overtaken >= STARVING_AFTER {
-            self.give_way.store(true, Relaxed);
+            self.give_way.request();
         }
     }
 

@@ -11,7 +11,7 @@
 
 use crate::sync::{AtomicU64, UnsafeCell};
 use std::mem::MaybeUninit;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 
 #[derive(Clone, Copy)]
 #[expect(dead_code, reason = "`Writing` is passed through and never tested for")]
@@ -59,8 +59,8 @@ impl<T> Hatch<T> {
 
     #[inline]
     pub(super) fn turn(&self) -> Turn {
-        // Relaxed: `enter` checks it.
-        Turn(self.turn.load(Relaxed))
+        // Acquire pairs with a taker's `enter`: what it did before the meeting is visible after it.
+        Turn(self.turn.load(Acquire))
     }
 
     /// Moves `value` into the hatch, if that is empty. The caller must go on to [`take`](Self::take)
@@ -91,8 +91,8 @@ impl<T> Hatch<T> {
     /// Tries to become the thread that ends `turn`, which gives it the cell.
     #[inline]
     fn enter(&self, turn: Turn) -> bool {
-        // Acquire pairs with the Release in `leave`.
-        self.turn.compare_exchange(turn.0, turn.next().0, Acquire, Relaxed).is_ok()
+        // Acquire pairs with the Release in `leave`; Release with a putter's `turn`, or failure here.
+        self.turn.compare_exchange(turn.0, turn.next().0, AcqRel, Acquire).is_ok()
     }
 
     /// Gives up the cell that entering at `turn` gave, and returns the turn that starts.

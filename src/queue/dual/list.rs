@@ -156,9 +156,9 @@ impl<T> List<T> {
     /// Whether every waiter whose append has finished has been settled.
     #[inline]
     pub(super) fn is_empty(&self) -> bool {
-        // Relaxed: neither pointer is followed. With the tail read first, a head that is still
-        // before an open node is a different allocation from it.
-        let tail = self.tail.load(Relaxed);
+        // Acquire pairs with `advance_tail`, and keeps this read first: a head that is still before
+        // an open node is then a different allocation. Relaxed: the head is not followed.
+        let tail = self.tail.load(Acquire);
         self.head.load(Relaxed) == tail
     }
 

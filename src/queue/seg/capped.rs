@@ -14,7 +14,7 @@ use super::position::Position;
 use crate::queue::batch::Source;
 use crate::sync::{AtomicU64, Gap};
 use crate::wait::{Closed, Look, Miss, insist};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
 /// Not a position.
 const UNCOUNTED: u64 = 1;
@@ -92,9 +92,8 @@ impl<T> Capped<T> {
             });
         }
         // SeqCst pairs with `load_admitted`.
-        let swap =
-            self.admitted.compare_exchange(admitted.0, admitted.plus(count).0, SeqCst, Relaxed);
-        Miss::unless_swapped(swap).map(|()| count)
+        Miss::unless_swapped(&self.admitted, admitted.0, admitted.plus(count).0, Position::STEP)
+            .map(|()| count)
     }
 
     /// Gives back room set aside by [`reserve`](Self::reserve).

@@ -201,8 +201,7 @@ impl<T> Chain<T> {
         // head has not left the block in which these slots were found.
         let block = self.head_block.load(Acquire);
         // SeqCst pairs with `load_head`.
-        let swap = self.head.compare_exchange(head.0, head.claim(count, ready).0, SeqCst, Relaxed);
-        Miss::unless_swapped(swap)?;
+        Miss::unless_swapped(&self.head, head.0, head.claim(count, ready).0, Position::STEP)?;
         // SAFETY: the slots are written and the swap made them ours. The block is not freed until
         // they are stamped as taken.
         unsafe {
@@ -231,7 +230,9 @@ impl<T> Chain<T> {
             // Acquire pairs with the Release of a link or of `leave_block`. So `head`, read after
             // it, is not before the block's start.
             let block = self.head_block.load(Acquire);
-            let head = Head(self.head.load(Relaxed));
+            // Acquire pairs with the swap in `pop_if`, so that `Block::retire` sees the stamp of
+            // every slot that a pop has claimed.
+            let head = Head(self.head.load(Acquire));
             if !block.is_null() {
                 // SAFETY: the pointer was read while pinned.
                 let (start, slots) = unsafe { ((*block).start, Block::slots(block)) };
@@ -327,7 +328,7 @@ impl<T> Chain<T> {
     #[inline]
     fn swap_tail(&self, from: Tail, to: Tail) -> Result<(), Miss> {
         // SeqCst pairs with `load_tail`.
-        Miss::unless_swapped(self.tail.compare_exchange(from.0, to.0, SeqCst, Relaxed))
+        Miss::unless_swapped(&self.tail, from.0, to.0, Position::STEP)
     }
 
     /// Marks the tail as counted, and returns its position.
