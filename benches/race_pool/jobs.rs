@@ -8,6 +8,7 @@ use std::hint::black_box;
 use std::sync::Arc;
 use std::time::Duration;
 use tokio::sync::oneshot;
+use tokio::task::JoinSet;
 
 /// A way to run a closure off the runtime and await its result.
 pub trait Offload: Clone + Send + Sync + 'static {
@@ -66,6 +67,28 @@ pub async fn in_waves(pool: impl Offload, count: u64, at_once: u64, steps: u32) 
     assert_eq!(sum, count * (count - 1) / 2);
 }
 
+/// Runs `count` jobs from `at_once` tasks, each of which awaits one at a time, as a server would.
+async fn from_tasks(pool: impl Offload, count: u64, at_once: u64, steps: u32) {
+    let task = |_| in_waves(pool.clone(), count / at_once, 1, steps);
+    (0..at_once).map(task).collect::<JoinSet<()>>().join_all().await;
+}
+
+/// How the jobs in flight are spread over tasks.
+#[derive(Clone, Copy)]
+enum Callers {
+    One,
+    Many,
+}
+
+impl Callers {
+    async fn run(self, pool: impl Offload, count: u64, at_once: u64, steps: u32) {
+        match self {
+            Self::One => in_waves(pool, count, at_once, steps).await,
+            Self::Many => from_tasks(pool, count, at_once, steps).await,
+        }
+    }
+}
+
 /// Prints a cell's row, and returns how many times better we did than each peer.
 fn row(cell: &Times) -> [Option<f64>; 2] {
     let ratios =
@@ -79,17 +102,22 @@ const COLUMNS: [&str; 4] = ["cell", "ns a job", "against rayon", "against spawn_
 
 pub fn race(race: &Race, field: &Field) {
     table("Jobs awaited from tokio", &COLUMNS);
-    for (size, steps) in [("tiny", 0), ("20,000 steps", 20_000)] {
+    let groups = [
+        ("tiny", 0, Callers::One),
+        ("tiny, a task each", 0, Callers::Many),
+        ("20,000 steps", 20_000, Callers::One),
+    ];
+    for (size, steps, callers) in groups {
         let cell = |at_once| {
             let contenders = vec![
                 Contender::new("handover", |count| {
-                    field.time(in_waves(field.ours.clone(), count, at_once, steps))
+                    field.time(callers.run(field.ours.clone(), count, at_once, steps))
                 }),
                 Contender::new("rayon", |count| {
-                    field.time(in_waves(field.rayon.clone(), count, at_once, steps))
+                    field.time(callers.run(field.rayon.clone(), count, at_once, steps))
                 }),
                 Contender::new("spawn_blocking", |count| {
-                    field.time(in_waves(SpawnBlocking, count, at_once, steps))
+                    field.time(callers.run(SpawnBlocking, count, at_once, steps))
                 }),
             ];
             Some(row(&race.cell(

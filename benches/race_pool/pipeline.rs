@@ -2,7 +2,7 @@
 
 use crate::Field;
 use crate::jobs::Offload;
-use crate::support::{Contender, Race, figure, table, times, work};
+use crate::support::{Contender, Race, figure, geometric_mean, table, times, work};
 use handover::pipeline::{Pipeline, Stage};
 use handover::pool::JobPool;
 use std::hint::black_box;
@@ -116,8 +116,13 @@ pub fn race(race: &Race, field: &Field) {
         ("4 workers, unordered", Shape { workers: 4, ordered: false, ..PLAIN }),
         ("4 workers, ordered", Shape { workers: 4, ..PLAIN }),
         ("4 workers on a pool", Shape { workers: 4, pooled: true, ..PLAIN }),
+        (
+            "on a pool, 5,000 steps a stage",
+            Shape { workers: 4, pooled: true, steps: 5000, ..PLAIN },
+        ),
         ("1,000 steps a stage", Shape { steps: 1000, ..PLAIN }),
     ];
+    let mut ratios = Vec::new();
     for (name, shape) in shapes {
         let contenders = vec![
             Contender::new("handover", |count| field.time(ours(shape, field.ours.clone(), count))),
@@ -127,7 +132,10 @@ pub fn race(race: &Race, field: &Field) {
         ];
         if let Some(cell) = race.cell(&format!("pipeline {name}"), 256, contenders) {
             let nanos = cell.of("handover").map_or("-".to_owned(), figure);
-            println!("| {} | {nanos} | {} |", cell.cell, times(cell.ratio("handover", |_| true)));
+            let ratio = cell.ratio("handover", |_| true);
+            println!("| {} | {nanos} | {} |", cell.cell, times(ratio));
+            ratios.extend(ratio);
         }
     }
+    println!("| geometric mean | | {} |", times(geometric_mean(ratios)));
 }
