@@ -1,5 +1,6 @@
 //! Configuring a pool and starting its threads.
 
+use super::contain::contain;
 use super::error::{BuildError, Panic};
 use super::handle::JobPool;
 use super::shared::Shared;
@@ -61,10 +62,20 @@ pub struct Builder {
     threads: Threads,
 }
 
+/// A thread's share in keeping the pool's `all_gone` channel open.
+struct Alive(Option<Sender<()>>);
+
+impl Drop for Alive {
+    fn drop(&mut self) {
+        // The last one runs wakers, and a panic in a thread-local's destructor would abort.
+        contain(|| drop(self.0.take()));
+    }
+}
+
 thread_local! {
     /// Dropped as a worker's thread ends. It is set first because thread-locals usually go in
     /// reverse order, so that joining the thread afterwards does not wait for the user's.
-    static ALIVE: Cell<Option<Sender<()>>> = const { Cell::new(None) };
+    static ALIVE: Cell<Alive> = const { Cell::new(Alive(None)) };
 }
 
 impl Builder {
@@ -136,7 +147,7 @@ impl Builder {
         let spawned = deques.into_iter().enumerate().try_for_each(|(index, deques)| {
             let (shared, alive, starting) = (Arc::clone(&pool), alive.clone(), starting.clone());
             threads.push(pool.threads.builder(index).spawn(move || {
-                ALIVE.set(Some(alive));
+                ALIVE.set(Alive(Some(alive)));
                 let hook = AssertUnwindSafe(|| shared.threads.run_start_hook(index));
                 if let Err(payload) = catch_unwind(hook) {
                     let _ = starting.try_send(Panic::new(payload).message().map(String::from));

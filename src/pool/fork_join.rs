@@ -9,7 +9,9 @@ use super::worker::Worker;
 /// Inside a job it uses that job's pool, and allocates nothing. Anywhere else it uses the
 /// [global](JobPool::global) pool and blocks the thread, so a task should call it inside a job.
 ///
-/// The closures may run one after the other, so neither may block until the other acts.
+/// The closures may run one after the other, so neither may block until the other acts. And
+/// while it waits, the thread may run other pieces of the same job, so do not hold a lock across this
+/// call that one of those takes.
 ///
 /// # Panics
 ///
@@ -34,7 +36,8 @@ pub fn join<A: Send, B: Send>(
 /// Calls `body` with a [`Scope`] for spawning work that borrows from the stack, and returns when all
 /// of that work has finished.
 ///
-/// It runs on the same pool as [`join`] would, and blocks the thread in the same way.
+/// It runs on the same pool as [`join`] would, and blocks the thread in the same way. The same rules
+/// about blocking and locks apply.
 ///
 /// # Panics
 ///

@@ -202,10 +202,14 @@ impl JobPool {
     /// Closes the pool, and returns whether its threads can end while the caller waits.
     fn close_and_may_wait(&self) -> bool {
         self.close();
-        !self.is_global() && Worker::with_own(self.shared(), |worker| worker.is_none())
+        !self.is_global() && !Worker::is_thread_of(self.shared())
     }
 
     fn join_threads(&self) {
+        // A waker can poll `shutdown` from the last of them, as it ends.
+        if Worker::is_thread_of(self.shared()) {
+            return;
+        }
         // The lock is held throughout, so that a second caller waits for the threads too.
         self.0.threads.lock().drain(..).for_each(|thread| drop(thread.join()));
     }

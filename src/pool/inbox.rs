@@ -6,6 +6,7 @@
 //! The capacity binds only those who ask for it. They check and push under one lock, so together
 //! they never exceed it.
 
+use super::contain::contain;
 use super::raw::Entry;
 use crate::queue::{Chain, Ring};
 use crate::sync::{Mutex, MutexGuard};
@@ -68,10 +69,14 @@ impl Inbox {
         if insist(|| self.ring.pop(&mut entry, look)).is_err() && !self.overflow.is_empty() {
             let _ = insist(|| self.overflow.pop(&mut entry, look));
         }
-        if entry.is_some() {
-            self.submitters.notify(1);
-        }
         entry
+    }
+
+    /// Wakes a submitter for the room that a pop has made. It is a step of its own because a waker
+    /// can run any code, so the worker has to be busy by then, and to have claimed the job.
+    #[inline]
+    pub(super) fn announce_room(&self) {
+        contain(|| self.submitters.notify(1));
     }
 
     pub(super) fn len(&self) -> usize {

@@ -17,6 +17,9 @@ use std::time::Duration;
 ///
 /// Dropping this detaches the job, which still runs.
 ///
+/// A job can await another of its pool, on an executor of its own. If no worker is free to take that
+/// one, it runs inside a poll, but never the first.
+///
 /// # Cancel safety
 ///
 /// Awaiting `&mut job` is cancel safe: the result stays in the job until a poll returns it.
@@ -39,8 +42,8 @@ use std::time::Duration;
 pub struct Job<R> {
     outcome: Outcome<R>,
     pool: Arc<Shared>,
-    /// Whether a poll has returned `Pending`. The job is then no longer worth spinning for.
-    parked: bool,
+    /// Whether it has been polled or waited for. It is then no longer worth spinning for.
+    awaited: bool,
     /// Whether a poll has yielded for the task budget.
     yielded: bool,
 }
@@ -57,7 +60,7 @@ impl<R> Job<R> {
         R: Send + 'static,
     {
         let (entry, outcome) = raw::job(work);
-        (entry, Self { outcome, pool: Arc::clone(pool), parked: false, yielded: false })
+        (entry, Self { outcome, pool: Arc::clone(pool), awaited: false, yielded: false })
     }
 
     /// Blocks the thread until the job has finished.
@@ -97,7 +100,9 @@ impl<R> Job<R> {
     }
 
     fn wait_blocked(&mut self, deadline: Deadline, may_run: bool) -> Option<Result<R, JobError>> {
-        self.hasten(may_run);
+        if !(may_run && self.run_here()) {
+            self.look_briefly();
+        }
         (self.outcome.try_take())
             .or_else(|| block_on(deadline, |caller| self.outcome.poll(caller.waker)))
     }
@@ -126,21 +131,27 @@ impl<R> Job<R> {
         self.outcome.is_ready()
     }
 
-    /// Does what can be done to finish the job without parking.
-    #[inline]
-    fn hasten(&mut self, may_run: bool) {
-        if self.is_finished() {
-            return;
-        }
+    /// Runs the job now, if it has not started and this thread is a worker of its pool.
+    fn run_here(&self) -> bool {
         Worker::with_own(&self.pool, |worker| {
-            if let Some(worker) = worker.filter(|_| may_run)
-                && let Some(claim) = self.outcome.claim()
-            {
-                worker.run_awaited(claim);
-            } else if !std::mem::replace(&mut self.parked, true) {
-                self.pool.pace.await_briefly(|| self.outcome.is_ready());
-            }
-        });
+            let claimed = worker.and_then(|worker| Some((worker, self.outcome.claim()?)));
+            claimed.map(|(worker, claim)| worker.run_awaited(claim)).is_some()
+        })
+    }
+
+    /// Looks for the result for a moment, the first time only.
+    #[inline]
+    fn look_briefly(&mut self) {
+        if !std::mem::replace(&mut self.awaited, true) && !self.is_finished() {
+            self.pool.pace.await_briefly(|| self.outcome.is_ready());
+        }
+    }
+
+    /// Whether parking could strand the job: it has not started, and the caller is a worker that
+    /// might be the only one to get to it.
+    #[inline]
+    fn depends_on_caller(&self) -> bool {
+        Worker::with_own(&self.pool, |worker| worker.is_some()) && !self.outcome.is_claimed()
     }
 }
 
@@ -149,8 +160,16 @@ impl<R> Future for Job<R> {
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         let (job, caller) = (self.get_mut(), Caller::future(context));
-        // A worker that polls is blocked in an executor of its own, so it may as well run the job.
-        job.hasten(true);
+        if job.depends_on_caller() {
+            // A poll is not a wait: the task may have more to do, even something that the job needs.
+            // So it gets a turn first, and more for as long as another worker may take the job.
+            if !std::mem::replace(&mut job.awaited, true) || job.pool.sleep.has_free_worker() {
+                std::thread::yield_now();
+                return caller.yield_now();
+            }
+            job.run_here();
+        }
+        job.look_briefly();
         if budget::must_yield(caller.kind, &mut job.yielded, || job.outcome.is_ready()) {
             return caller.yield_now();
         }

@@ -44,6 +44,7 @@
 #![deny(unsafe_code)]
 
 mod builder;
+mod contain;
 mod error;
 mod fork_join;
 mod handle;

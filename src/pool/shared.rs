@@ -1,6 +1,7 @@
 //! What a pool's workers and handles share: every place where work can wait.
 
 use super::builder::Threads;
+use super::contain::contain;
 use super::error::JobError;
 use super::inbox::Inbox;
 use super::patience::Pace;
@@ -132,7 +133,7 @@ impl Shared {
     pub(super) fn close(&self) -> bool {
         let closed_it = self.inbox.close();
         self.sleep.close();
-        self.inbox.submitters.notify_all();
+        contain(|| self.inbox.submitters.notify_all());
         closed_it
     }
 

@@ -154,6 +154,12 @@ impl Sleep {
         }
     }
 
+    /// Whether some worker is searching or idle, and so will come for any work that is queued.
+    pub(super) fn has_free_worker(&self) -> bool {
+        let counts = Counts(self.counts.load(Relaxed));
+        counts.of(Counts::SEARCHING) + counts.of(Counts::IDLE) > 0
+    }
+
     /// Moves a worker from busy to searching, and returns how many others are.
     pub(super) fn start_searching(&self) -> usize {
         Counts(self.counts.fetch_add(Counts::SEARCHING, Relaxed)).of(Counts::SEARCHING)

@@ -5,8 +5,9 @@
 //! The simple rule is "anything". But whatever it runs lands on top of the waiting job, which cannot
 //! go on until that returns. If the newcomer waits for the job beneath it, both hang, although the
 //! program has no cycle. So a waiting worker runs only what its job needs anyway: the job that it
-//! waits for, or forks of its own [`Family`]. Every frame on a stack is then needed by all those
-//! beneath it, and a wait for one of them would have been a cycle in any schedule.
+//! waits for, or forks of its own [`Family`]. Every *job* on a stack is then needed by all those
+//! beneath it, and a wait for one of them would have been a cycle in any schedule. Within one job, a
+//! piece can land on a sibling that does not need it, so pieces may not block on each other.
 //!
 //! A worker's deque of forks holds one family at a time, which its seat advertises, so a helper knows
 //! where to steal. A fork that turns out to be a stranger's joins the pool's strays.
@@ -44,6 +45,8 @@ impl Deques {
 }
 
 enum Work {
+    /// A job from the inbox.
+    Outside(Entry),
     Job(Entry),
     Fork(Fork),
 }
@@ -64,6 +67,9 @@ thread_local! {
     /// takes no check. `occupy` empties it.
     static CURRENT: ManuallyDrop<RefCell<Option<Worker>>> =
         const { ManuallyDrop::new(RefCell::new(None)) };
+
+    /// The address of the pool that this thread works for, or did until it began to end.
+    static HOME: Cell<usize> = const { Cell::new(0) };
 }
 
 impl Worker {
@@ -81,6 +87,11 @@ impl Worker {
         Self::with_current(|worker| action(worker.filter(|worker| Arc::ptr_eq(&worker.pool, pool))))
     }
 
+    /// Whether this is one of `pool`'s threads, even one that is past its last job.
+    pub(super) fn is_thread_of(pool: &Arc<Shared>) -> bool {
+        HOME.get() == Arc::as_ptr(pool).addr()
+    }
+
     /// Makes this thread the worker at `index` while `action` runs, and returns the deques.
     pub(super) fn occupy(
         pool: &Arc<Shared>,
@@ -88,6 +99,7 @@ impl Worker {
         deques: Deques,
         action: impl FnOnce(&Self),
     ) -> Deques {
+        HOME.set(Arc::as_ptr(pool).addr());
         let worker = Self {
             pool: Arc::clone(pool),
             index,
@@ -120,25 +132,35 @@ impl Worker {
         let (mut patience, mut turn) = (Patience::NONE, 0);
         let mut out_of_work = Instant::now();
         while let Some(first) = self.search(&mut patience, out_of_work) {
-            let (start, mut jobs, mut next) = (Instant::now(), 0u32, Some(first));
-            while let Some(work) = next {
-                self.perform(work);
+            let (start, mut jobs) = (Instant::now(), 1u32);
+            self.perform(first, || self.pool.sleep.stop_searching(|| self.pool.has_work()));
+            while let Some(work) = self.find(turn) {
+                self.perform(work, || ());
                 (jobs, turn) = (jobs.saturating_add(1), (turn + 1) % FAIR_TURNS);
-                next = self.find(turn);
             }
             out_of_work = Instant::now();
             self.pool.pace.note(jobs, out_of_work.saturating_duration_since(start), patience);
         }
     }
 
+    /// Does `work`, calling `become_busy` once nobody else can. Until then the worker counts as free,
+    /// which keeps a task that polls the job from running it instead.
     #[inline]
-    fn perform(&self, work: Work) {
+    fn perform(&self, work: Work, become_busy: impl FnOnce()) {
         match work {
-            Work::Job(entry) => match entry.claim() {
-                Some(claim) => self.run_job(claim),
-                None => self.pool.forget_spent_entry(),
-            },
+            Work::Outside(ref entry) | Work::Job(ref entry) => {
+                let claim = entry.claim();
+                become_busy();
+                if matches!(work, Work::Outside(_)) {
+                    self.pool.inbox.announce_room();
+                }
+                match claim {
+                    Some(claim) => self.run_job(claim),
+                    None => self.pool.forget_spent_entry(),
+                }
+            }
             Work::Fork(fork) => {
+                become_busy();
                 self.adopt(fork.family());
                 fork.run(self);
                 // A piece of a scope can leave more behind.
@@ -152,20 +174,19 @@ impl Worker {
     #[inline]
     fn find(&self, turn: u32) -> Option<Work> {
         let overdue = match turn {
-            0 => self.pool.inbox.pop(Look::Glance),
-            1 => steal(&self.seat().jobs),
+            0 => self.pool.inbox.pop(Look::Glance).map(Work::Outside),
+            1 => steal(&self.seat().jobs).map(Work::Job),
             _ => None,
         };
-        match overdue.or_else(|| self.deques.borrow().jobs.pop()) {
-            Some(entry) => Some(Work::Job(entry)),
-            None => self.find_elsewhere(),
-        }
+        overdue
+            .or_else(|| self.deques.borrow().jobs.pop().map(Work::Job))
+            .or_else(|| self.find_elsewhere())
     }
 
     /// Whole jobs come before pieces, so that a loaded pool splits nothing.
     #[inline]
     fn find_elsewhere(&self) -> Option<Work> {
-        (self.pool.inbox.pop(Look::Glance).map(Work::Job))
+        (self.pool.inbox.pop(Look::Glance).map(Work::Outside))
             .or_else(|| self.pool.pop_stray(None).map(Work::Fork))
             .or_else(|| {
                 self.rob(|seat| {
@@ -182,7 +203,8 @@ impl Worker {
         Some(loot)
     }
 
-    /// Waits for work, having had none `since` then. Returns `None` when the pool has ended.
+    /// Waits for work, having had none `since` then. Returns `None` when the pool has ended, and
+    /// otherwise leaves the worker counted as searching.
     fn search(&self, patience: &mut Patience, since: Instant) -> Option<Work> {
         let pool = &*self.pool;
         // More searchers than this only take cores from those who make the work. With fewer than
@@ -201,7 +223,6 @@ impl Worker {
                 patience.search(Instant::now(), || self.find_elsewhere())
             });
         }
-        pool.sleep.stop_searching(|| pool.has_work());
         found
     }
 

@@ -51,7 +51,7 @@ async fn idle_consumer_stalls_the_stage_at_its_bound_and_leaves_the_pool_free() 
     let output = pipeline.into_stream();
     until(|| control.stats()[0].received >= 1 + (5 + 3) + 5).await;
     soon(pool.spawn(|| ())).await.unwrap();
-    assert_eq!(control.stats()[1].received, 3 + 5);
+    assert_eq!((control.stats()[0].received, control.stats()[1].received), (14, 3 + 5));
     let mut all: Vec<_> = soon(output.try_collect()).await.unwrap();
     all.sort();
     assert!(all.into_iter().eq(0..100));

@@ -155,3 +155,15 @@ fn panic_in_a_scope_comes_after_all_its_pieces() {
         assert_eq!(count.into_inner(), 20);
     }
 }
+
+#[test]
+fn result_that_panics_when_dropped_beside_a_panic_does_not_abort() {
+    let (pool, drops) = (pool(1), crate::support::Drops::new());
+    assert!(panics(|| pool.join(|| panic!("left"), || drops.panicking())));
+    assert!(panics(|| pool.join(|| drops.panicking(), || panic!("right"))));
+    assert!(panics(|| pool.scope(|scope| {
+        scope.spawn(|| panic!("piece"));
+        drops.panicking()
+    })));
+    drops.assert_each_dropped_once();
+}

@@ -12,6 +12,7 @@ mod nesting;
 mod scheduling;
 mod shutdown;
 mod submit;
+mod wakers;
 
 use handover::pool::{Job, JobPool};
 use std::sync::mpsc;
@@ -21,6 +22,26 @@ static ALLOCATOR: support::allocator::Counting = support::allocator::Counting;
 
 fn pool(threads: usize) -> JobPool {
     JobPool::builder().threads(threads).build().unwrap()
+}
+
+/// What Linux says about one thread.
+#[cfg(target_os = "linux")]
+struct ThreadStatus(std::path::PathBuf);
+
+#[cfg(target_os = "linux")]
+impl ThreadStatus {
+    fn current() -> Self {
+        Self(std::fs::canonicalize("/proc/thread-self/status").unwrap())
+    }
+
+    fn field(&self, name: &str) -> String {
+        let status = std::fs::read_to_string(&self.0).unwrap();
+        status.lines().find_map(|line| line.strip_prefix(name)).unwrap().trim().to_owned()
+    }
+
+    fn is_asleep(&self) -> bool {
+        self.field("State:").starts_with('S')
+    }
 }
 
 /// Keeps one worker busy until it is dropped.

@@ -3,6 +3,8 @@
 use crate::fork_join::stolen_join;
 use crate::support::{Rng, allocator, eventually, panics, watchdog};
 use crate::{hold, pool};
+use futures::executor::block_on;
+use futures::future;
 use handover::pool::{Job, JobPool, join, scope};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
@@ -22,7 +24,7 @@ fn only_worker_can_wait_for_a_job_from_inside_or_outside() {
         let pool = pool(1);
         let (inner, (sender, receiver)) = (pool.clone(), mpsc::channel::<Job<u32>>());
         let job = pool.spawn(move || {
-            let awaited = futures::executor::block_on(inner.spawn(|| 100)).unwrap();
+            let awaited = block_on(inner.spawn(|| 100)).unwrap();
             awaited + inner.spawn(|| 20).wait().unwrap() + receiver.recv().unwrap().wait().unwrap()
         });
         sender.send(pool.spawn(|| 3)).unwrap();
@@ -226,5 +228,43 @@ fn random_trees_of_jobs_joins_and_scopes_visit_every_leaf() {
             pool.shutdown_blocking();
             assert_eq!((pool.stats().queued, pool.stats().running), (0, 0), "seed {seed}");
         }
+    });
+}
+
+#[test]
+fn first_poll_inside_a_job_leaves_the_task_its_turn() {
+    watchdog(|| {
+        let pool = pool(1);
+        let inner = pool.clone();
+        let outer = pool.spawn(move || {
+            let (sender, receiver) = mpsc::channel();
+            let job = inner.spawn(move || receiver.recv().unwrap());
+            block_on(future::join(job, async { sender.send(7).unwrap() })).0.unwrap()
+        });
+        assert_eq!(outer.wait().unwrap(), 7);
+    });
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+#[cfg_attr(miri, ignore = "reads /proc")]
+fn polls_inside_a_job_leave_the_job_to_a_free_worker() {
+    use crate::support::PATIENCE;
+    use futures::FutureExt;
+
+    watchdog(|| {
+        let pool = pool(2);
+        let inner = pool.clone();
+        let outer = pool.spawn(move || {
+            let (sender, receiver) = mpsc::channel();
+            let other = inner.spawn(crate::ThreadStatus::current).wait_timeout(PATIENCE);
+            let other = other.unwrap().unwrap();
+            eventually(|| other.is_asleep());
+            let mut job = inner.spawn(move || receiver.recv_timeout(PATIENCE));
+            (0..1000).for_each(|_| assert!((&mut job).now_or_never().is_none()));
+            sender.send(7).unwrap();
+            block_on(job).unwrap()
+        });
+        assert_eq!(outer.wait().unwrap(), Ok(7));
     });
 }

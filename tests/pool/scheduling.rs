@@ -73,13 +73,8 @@ fn jobs_of_a_busy_worker_are_stolen_and_counted() {
 #[cfg_attr(miri, ignore = "reads /proc")]
 fn workers_sleep_between_jobs_a_millisecond_apart_and_stay_asleep_when_idle() {
     let pool = pool(1);
-    let status =
-        pool.spawn(|| std::fs::canonicalize("/proc/thread-self/status")).wait().unwrap().unwrap();
-    let field = |name: &str| {
-        let status = std::fs::read_to_string(&status).unwrap();
-        status.lines().find_map(|line| line.strip_prefix(name)).unwrap().trim().to_owned()
-    };
-    let sleeps = || field("voluntary_ctxt_switches:").parse::<u32>().unwrap();
+    let worker = pool.spawn(crate::ThreadStatus::current).wait().unwrap();
+    let sleeps = || worker.field("voluntary_ctxt_switches:").parse::<u32>().unwrap();
     let before = sleeps();
     for _ in 0..100 {
         pool.spawn(|| ()).wait().unwrap();
@@ -87,7 +82,7 @@ fn workers_sleep_between_jobs_a_millisecond_apart_and_stay_asleep_when_idle() {
     }
     assert!(sleeps() - before >= 50, "{} sleeps", sleeps() - before);
 
-    eventually(|| field("State:").starts_with('S'));
+    eventually(|| worker.is_asleep());
     let before = sleeps();
     thread::sleep(Duration::from_millis(50));
     assert!(sleeps() - before <= 1, "an idle worker woke up");

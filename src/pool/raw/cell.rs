@@ -4,7 +4,7 @@
 //! it or to refuse it, and exactly one claim succeeds. The stage belongs to nobody before that, to
 //! the claimant until it fires `done`, and to the `Outcome` afterwards.
 
-use super::contain;
+use crate::pool::contain::contain;
 use crate::pool::error::JobError;
 use crate::sync::{Arc, AtomicBool, UnsafeCell};
 use crate::wait::Signal;
@@ -171,6 +171,10 @@ impl<R> Outcome<R> {
     #[inline]
     pub(in crate::pool) fn claim(&self) -> Option<Claim<'_>> {
         Claim::of(&*self.0)
+    }
+
+    pub(in crate::pool) fn is_claimed(&self) -> bool {
+        self.0.header().claimed.load(Relaxed)
     }
 
     #[inline]

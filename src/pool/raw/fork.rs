@@ -3,10 +3,8 @@
 //! The borrow checker cannot follow it to another thread, so each maker of a [`Fork`] keeps its own
 //! frame alive, by neither returning nor unwinding, until the fork has run.
 
-use crate::pool::handle::JobPool;
 use crate::pool::sleep::Family;
 use crate::pool::worker::Worker;
-use std::panic::resume_unwind;
 use std::ptr::NonNull;
 
 /// The first field of whatever a [`Fork`] points to.
@@ -63,21 +61,5 @@ impl AbortOnUnwind {
 impl Drop for AbortOnUnwind {
     fn drop(&mut self) {
         std::process::abort();
-    }
-}
-
-/// Runs `work` as a job of `pool` and waits for it, passing on its panic. Returns `false` if the
-/// job was discarded.
-pub(in crate::pool) fn run_borrowed(pool: &JobPool, work: &mut (dyn FnMut() + Send)) -> bool {
-    type Work<'a> = &'a mut (dyn FnMut() + Send + 'a);
-    // SAFETY: a job has called or dropped its closure before it has a result, and this frame stays
-    // until then.
-    let work = unsafe { std::mem::transmute::<Work<'_>, Work<'static>>(work) };
-    let guard = AbortOnUnwind;
-    let outcome = pool.spawn(work).wait();
-    guard.defuse();
-    match outcome.map_err(|error| error.try_into_panic()) {
-        Err(Ok(payload)) => resume_unwind(payload),
-        outcome => outcome.is_ok(),
     }
 }

@@ -1,10 +1,11 @@
 //! `join`: offer the right half, run the left, and take the right back unless it was stolen.
 
 use super::fork::{AbortOnUnwind, Fork, Header};
+use crate::pool::contain::unwind_without;
 use crate::pool::worker::Worker;
 use crate::sync::{AtomicBool, UnsafeCell};
 use std::mem::{ManuallyDrop, MaybeUninit};
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::thread;
@@ -91,6 +92,7 @@ pub(in crate::pool) fn join<A, B: Send, F: FnOnce() -> B + Send>(
     guard.defuse();
     match (left, right) {
         (Ok(left), Ok(right)) => (left, right),
-        (Err(payload), _) | (_, Err(payload)) => resume_unwind(payload),
+        (Err(payload), right) => unwind_without(right, payload),
+        (left, Err(payload)) => unwind_without(left, payload),
     }
 }

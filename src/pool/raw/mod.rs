@@ -8,22 +8,11 @@ mod cell;
 mod fork;
 mod join;
 mod scope;
+mod visit;
 
 pub(super) use cell::{Claim, Entry, Outcome, job};
-pub(super) use fork::{Fork, run_borrowed};
+pub(super) use fork::Fork;
 pub(super) use join::join;
 pub use scope::Scope;
 pub(super) use scope::scope;
-
-use std::panic::{AssertUnwindSafe, catch_unwind};
-
-/// Runs a destructor or a waker of the user's whose panic has nobody to go to. The panic hook has
-/// reported it, and the worker has to live.
-#[inline]
-fn contain(action: impl FnOnce()) {
-    if let Err(payload) = catch_unwind(AssertUnwindSafe(action))
-        && let Err(another) = catch_unwind(AssertUnwindSafe(|| drop(payload)))
-    {
-        std::mem::forget(another);
-    }
-}
+pub(super) use visit::run_borrowed;

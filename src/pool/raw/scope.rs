@@ -1,7 +1,7 @@
 //! `scope`: any number of boxed forks, and a count of those that have not finished.
 
-use super::contain;
 use super::fork::{AbortOnUnwind, Fork, Header};
+use crate::pool::contain::{contain, unwind_without};
 use crate::pool::shared::Shared;
 use crate::pool::sleep::Family;
 use crate::pool::worker::Worker;
@@ -9,7 +9,7 @@ use crate::sync::{Arc, AtomicUsize, Mutex};
 use std::any::Any;
 use std::fmt;
 use std::marker::PhantomData;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -133,6 +133,7 @@ pub(in crate::pool) fn scope<'env, R>(
     let first_panic = scope.ledger.first_panic.lock().take();
     match (result, first_panic) {
         (Ok(result), None) => result,
-        (Err(payload), _) | (_, Some(payload)) => resume_unwind(payload),
+        (Err(payload), other) => unwind_without(other, payload),
+        (result, Some(payload)) => unwind_without(result, payload),
     }
 }

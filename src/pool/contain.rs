@@ -1,0 +1,22 @@
+//! Keeping the user's stray panics out of the pool's own frames.
+
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+/// Runs a destructor or a waker of the user's whose panic has nobody to go to. The panic hook has
+/// reported it, and the worker has to live.
+#[inline]
+pub(super) fn contain(action: impl FnOnce()) {
+    if let Err(payload) = catch_unwind(AssertUnwindSafe(action))
+        && let Err(another) = catch_unwind(AssertUnwindSafe(|| drop(payload)))
+    {
+        std::mem::forget(another);
+    }
+}
+
+/// Passes on a panic, having dropped `rest` first: a second panic while unwinding would abort.
+#[cold]
+pub(super) fn unwind_without<T>(rest: T, payload: Box<dyn Any + Send>) -> ! {
+    contain(|| drop(rest));
+    resume_unwind(payload)
+}
