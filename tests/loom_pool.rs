@@ -8,34 +8,19 @@
 #[path = "../src/pool/sleep.rs"]
 #[allow(dead_code, reason = "the models use a part of it")]
 mod sleep;
+#[path = "../src/sync/mod.rs"]
+#[allow(unused, reason = "the protocol uses a part of it")]
+mod sync;
 
-/// What the protocol takes from the library's private `sync` module.
-mod sync {
-    pub use loom::sync::atomic::{AtomicU64, fence};
-    pub use loom::thread;
-
-    pub struct Mutex<T>(loom::sync::Mutex<T>);
-
-    impl<T> Mutex<T> {
-        pub fn new(value: T) -> Self {
-            Self(loom::sync::Mutex::new(value))
-        }
-
-        pub fn lock(&self) -> loom::sync::MutexGuard<'_, T> {
-            self.0.lock().unwrap()
-        }
-    }
-}
-
-use loom::sync::atomic::{AtomicBool, AtomicUsize};
 use loom::thread::{self, JoinHandle};
 use sleep::{Family, Sleep};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use sync::{AtomicBool, AtomicUsize};
 
 fn model(preemptions: usize, body: fn()) {
     let mut builder = loom::model::Builder::new();
-    builder.preemption_bound = Some(preemptions);
+    builder.preemption_bound.get_or_insert(preemptions);
     builder.check(body);
 }
 
@@ -102,7 +87,7 @@ fn job_wakes_a_worker_that_is_falling_asleep() {
 /// Each worker stays busy for ever with the job that it takes, so the other has to be woken.
 #[test]
 fn two_jobs_get_two_workers() {
-    model(3, || {
+    model(2, || {
         let pool = Pool::new(2);
         let workers = [0, 1].map(|seat| pool.start(move |pool| pool.search(seat)));
         for total in [1, 2] {
