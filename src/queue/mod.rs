@@ -29,8 +29,3 @@ pub use seg::{SegQueue, SegQueueIntoIter};
 pub(crate) use array::{MAX_PERMITS, Ring};
 pub(crate) use dual::{Exchange, Pledge, Seat};
 pub(crate) use seg::{Capped, Chain};
-
-// For the models, which check that they reach the paths they are about.
-#[cfg(loom)]
-#[doc(hidden)]
-pub use crate::sync::rare;

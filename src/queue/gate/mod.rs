@@ -35,8 +35,8 @@ pub(crate) use wait::wait_timeout;
 pub(crate) use wait::{Gated, Side, Wait, wait, wait_blocking};
 
 use crate::sync::rare::Path;
-use crate::sync::{Arc, AtomicBool, AtomicUsize, Mutex, each_despite_panics};
-use crate::wait::{Caller, Kind};
+use crate::sync::{Arc, AtomicUsize, Mutex, each_despite_panics};
+use crate::wait::{Caller, GiveWay, Kind};
 use event_listener::{Event, EventListener, IntoNotification, Listener};
 use std::collections::VecDeque;
 use std::pin::Pin;
@@ -124,14 +124,14 @@ pub(crate) struct Gate {
     reliable: Line,
     streams: Line,
     due: Arc<Due>,
-    /// Set when a starving waiter is woken. Only a hint, so every access is Relaxed.
-    give_way: AtomicBool,
+    /// Requested when a starving waiter is woken.
+    give_way: GiveWay,
 }
 
 impl Gate {
     pub(crate) fn new() -> Self {
         let due = Arc::new(Mutex::new(VecDeque::new()));
-        Self { reliable: Line::new(), streams: Line::new(), due, give_way: AtomicBool::new(false) }
+        Self { reliable: Line::new(), streams: Line::new(), due, give_way: GiveWay::new() }
     }
 
     /// Wakes one future or thread, and every stream. Call it with no lock held.
@@ -161,22 +161,12 @@ impl Gate {
             drop(due);
             if let Some(Sleeper { waker, starving }) = sleeper {
                 if starving {
-                    self.give_way.store(true, Relaxed);
+                    self.give_way.request();
                 }
                 waker.wake();
             }
             more
         });
-    }
-
-    /// Whether a starving waiter has been woken and has not had its turn yet.
-    #[inline]
-    fn should_give_way(&self) -> bool {
-        self.give_way.load(Relaxed)
-    }
-
-    fn stop_giving_way(&self) {
-        self.give_way.store(false, Relaxed);
     }
 
     fn line(&self, kind: Kind) -> &Line {

@@ -54,10 +54,11 @@ impl Wait {
         caller: Caller<'_>,
     ) -> Poll<Result<(), Refusal>> {
         let (gate, looks_ready) = (structure.gate(side), || structure.looks_ready(side));
-        if gate.should_give_way() {
+        if gate.give_way.is_requested() {
             if self.yielded || self.is_starving() {
-                gate.stop_giving_way();
+                gate.give_way.end();
             } else if self.place.is_none() && looks_ready() {
+                gate.give_way.comply();
                 self.yielded = true;
                 return caller.yield_now();
             }
@@ -186,7 +187,7 @@ pub(crate) fn wait_blocking<G: Gated>(
     value: &mut Option<G::Item>,
     timeout: Option<std::time::Duration>,
 ) -> Result<(), Refusal> {
-    if !structure.gate(side).should_give_way() {
+    if !structure.gate(side).give_way.is_requested() {
         match structure.attempt(side, value) {
             Err(Refusal::Unavailable) => {}
             outcome => return outcome,

@@ -106,6 +106,19 @@ macro_rules! good_neighbour {
         }
 
         #[test]
+        fn starving_pop_that_is_dropped_does_not_starve_pops_that_are_polled_once() {
+            let queue = make(1);
+            let mut victim = Task::parked(queue.pop());
+            for value in 0..8 {
+                assert_eq!((queue.try_push(value), queue.try_pop()), (Ok(()), Ok(value)));
+                assert!(victim.poll().is_pending());
+            }
+            queue.try_push(7).unwrap();
+            drop(victim);
+            assert!((0..100).any(|_| Task::new(queue.pop()).poll_once() == Poll::Ready(Ok(7))));
+        }
+
+        #[test]
         #[cfg(all(target_os = "linux", not(miri)))]
         fn blocked_threads_on_one_core_do_not_spin_through_time_slices() {
             let spent = neighbour::processor_time_on_one_core(|| {
