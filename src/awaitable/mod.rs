@@ -56,6 +56,9 @@ pub type AsyncStack<T> = Awaitable<EliminationStack<T>>;
 /// has no handles: share it by reference or in an `Arc`, and [`close`](Self::close) it when the work
 /// is over.
 ///
+/// If a waker panics, the panic leaves through the call that woke it, and drops any value that call
+/// had just removed. The structure goes on working.
+///
 /// # Examples
 ///
 /// ```

@@ -7,7 +7,9 @@ use crate::tree::Bag;
 /// A shared collection whose calls never wait, for an [`Awaitable`](super::Awaitable) to wrap.
 ///
 /// Refusals must be true, because a caller that is refused sleeps until the next call of the other
-/// kind finishes. An implementation that breaks this can leave it asleep, but nothing worse.
+/// kind finishes. Each such call wakes one sleeper, so room must be counted in values, not bytes: a
+/// refusal must not depend on the value, one pop makes room for one push, and one push gives one pop.
+/// An implementation that breaks these rules can leave a caller asleep, but nothing worse.
 ///
 /// # Examples
 ///

@@ -19,6 +19,9 @@ use std::time::Duration;
 /// A timeout is exact. Either both parties get the other's value, or the one that timed out gets its
 /// own back and was never seen.
 ///
+/// If a waker panics, the panic leaves through the call that woke it, and drops any value that call
+/// had just received. The exchanger goes on working.
+///
 /// # Examples
 ///
 /// Double buffering, in which a full buffer is traded for an empty one:

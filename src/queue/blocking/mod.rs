@@ -20,6 +20,9 @@ use std::time::Duration;
 /// Its memory follows its length, whatever the bound. Unlike a [channel](crate::channel) it has no
 /// handles: share it by reference, and [`close`](Self::close) it when the work is over.
 ///
+/// If a waker panics, the panic leaves through the call that woke it, and drops any value that call
+/// had just taken. The queue goes on working.
+///
 /// # Progress
 ///
 /// Blocking. A thread suspended with a lock holds up the calls at that end, and those about to park
