@@ -81,19 +81,20 @@ impl<T> Block<T> {
     ///
     /// # Safety
     ///
-    /// `block` must be out of reach of any thread that pins from now on, and each of its written
-    /// slots must have been claimed by a pop.
+    /// `block` must be out of reach of any thread that pins from now on, and each of its first
+    /// `used` slots, which are all that pushes have claimed, must have been claimed by a pop.
     #[inline(never)]
-    pub(super) unsafe fn retire(block: *mut Self, guard: &Guard) {
+    pub(super) unsafe fn retire(block: *mut Self, used: usize, guard: &Guard) {
         // SAFETY: the block is freed only by the function deferred here. That drops no value, and
         // frees it only once every pop was seen to be over.
         unsafe {
-            let in_use = move || Self::slots(block).iter().any(|slot| slot.stamp() == WRITTEN);
+            let in_use =
+                move || Self::slots(block)[..used].iter().any(|slot| slot.stamp() != TAKEN);
             // Checked now, while the slots are in the cache, and again only if a pop was slow.
             let was_in_use = in_use();
             reclaim::retire(guard, Self::layout((*block).len).size(), move || {
                 if was_in_use && in_use() {
-                    Self::retire(block, &reclaim::pin())
+                    Self::retire(block, used, &reclaim::pin())
                 } else {
                     Self::free(block)
                 }

@@ -3,7 +3,9 @@
 mod block;
 mod capped;
 mod chain;
+mod pop;
 mod position;
+mod push;
 
 pub(crate) use capped::Capped;
 pub(crate) use chain::Chain;
@@ -16,7 +18,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 /// An unbounded first-in, first-out queue for any number of producers and consumers.
 ///
 /// It is Maged Michael and Michael Scott's linked queue with a block of slots in each node. Blocks
-/// grow to 8 KiB under a backlog, shrink again without one, and are freed through crossbeam-epoch.
+/// start at 256 bytes, double up to 8 KiB as the queue is used, and are freed through crossbeam-epoch.
 /// It has the whole API of crossbeam-queue's `SegQueue`.
 ///
 /// # Progress
@@ -37,7 +39,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 /// assert_eq!(queue.len(), 1);
 /// ```
 pub struct SegQueue<T> {
-    chain: Chain<T>,
+    chain: Chain<T, false>,
 }
 
 impl<T> UnwindSafe for SegQueue<T> {}
@@ -67,8 +69,10 @@ impl<T> SegQueue<T> {
     /// Removes the oldest value.
     #[inline]
     pub fn pop(&self) -> Option<T> {
-        let mut value = None;
-        let _ = insist(|| self.chain.pop(&mut value, Look::Sure));
+        let mut value = self.chain.pop_lone();
+        if value.is_none() {
+            let _ = insist(|| self.chain.pop(&mut value, Look::Sure));
+        }
         value
     }
 
