@@ -9,7 +9,12 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 pub(crate) fn each_despite_panics(mut step: impl FnMut() -> bool) {
     let mut first = None;
     while let Err(payload) = catch_unwind(AssertUnwindSafe(|| while step() {})) {
-        first.get_or_insert(payload);
+        if first.is_none() {
+            first = Some(payload);
+        } else {
+            // A payload's destructor can panic too.
+            std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
+        }
     }
     if let Some(payload) = first
         && !std::thread::panicking()
