@@ -1,6 +1,7 @@
 //! Traits for code that should not care where its messages travel.
 
 use super::{Receiver, Sender};
+use crate::sync::Arc;
 use async_trait::async_trait;
 use std::error::Error;
 use std::fmt;
@@ -215,3 +216,24 @@ impl<T: Send> Consumer<T> for Receiver<T> {
         Ok(Delivery::new(message, Receipt::default()))
     }
 }
+
+/// Lets a transport that was chosen at run time go wherever one is wanted. Only trait objects are
+/// covered: an impl for every `Arc` would hide the own `send` of an `Arc<Sender<T>>`.
+macro_rules! forward_through {
+    ($($pointer:ident),+) => {$(
+        #[async_trait]
+        impl<T: Send> Producer<T> for $pointer<dyn Producer<T> + '_> {
+            async fn send(&self, message: T) -> Result<(), ProduceError<T>> {
+                (**self).send(message).await
+            }
+        }
+
+        #[async_trait]
+        impl<T> Consumer<T> for $pointer<dyn Consumer<T> + '_> {
+            async fn recv(&self) -> Result<Delivery<T>, ConsumeError> {
+                (**self).recv().await
+            }
+        }
+    )+};
+}
+forward_through!(Box, Arc);

@@ -68,3 +68,15 @@ fn transport_hears_of_acknowledgements_only() {
     heard.close();
     assert!(finish(deliver(4).ack()).is_err());
 }
+
+#[test]
+fn boxed_and_shared_trait_objects_are_transports_too() {
+    async fn echo(producer: impl Producer<u8>, consumer: impl Consumer<u8>) -> u8 {
+        producer.send(7).await.unwrap();
+        consumer.recv().await.unwrap().ack().await.unwrap()
+    }
+    let (sender, receiver) = handover::channel::unbounded();
+    let producer: Box<dyn Producer<u8>> = Box::new(sender);
+    let consumer: std::sync::Arc<dyn Consumer<u8>> = std::sync::Arc::new(receiver);
+    assert_eq!(crate::support::finish(echo(producer, consumer)), 7);
+}
