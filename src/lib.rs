@@ -1,12 +1,32 @@
 //! Passing work between tasks and threads, fast and without losing any.
 //!
-//! - [`channel`]: bounded, unbounded, rendezvous and oneshot channels, all cancel safe.
-//! - [`queue`]: the concurrent queues that they stand on.
+//! ```
+//! # #[tokio::main] async fn main() {
+//! let (sender, receiver) = handover::channel::bounded(64);
+//! std::thread::spawn(move || sender.send_blocking("from a thread"));
+//! assert_eq!(receiver.recv().await, Ok("from a thread"));
+//! # }
+//! ```
+//!
+//! | Module | Holds | Feature |
+//! |---|---|---|
+//! | [`channel`] | bounded, unbounded, rendezvous and oneshot channels, all cancel safe | |
+//! | [`pool`] | a work-stealing pool whose jobs can be awaited | |
+//! | `pipeline` | async and CPU stages, joined by bounded queues | `tokio` |
+//! | `actor` | supervised actors | `tokio` |
+//! | `nats` | durable work queues across machines, on NATS JetStream | `nats` |
+//! | [`queue`], [`stack`], [`exchanger`], [`tree`] | concurrent structures | |
+//! | [`awaitable`] | waiting and closing, added to any of those | |
+//!
+//! A call's name says how it waits: `send` in a task, `try_send` not at all, `send_blocking` on a
+//! thread, and `send_timeout` or `send_blocking_timeout` for a time. A call that fails hands back
+//! what it was given.
 //!
 //! # Features
 //!
-//! - `tokio` (default): follows tokio's task budget, and adds the async calls that take a timeout.
-//!   Everything else runs on any executor, with or without it.
+//! - `tokio` (default): follows tokio's task budget, and adds pipelines, actors and the async calls
+//!   that take a timeout. Everything else runs on any executor, with or without it.
+//! - `nats`: adds the `nats` module, on the async-nats crate.
 
 // Base.
 mod error;

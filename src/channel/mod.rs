@@ -37,6 +37,7 @@
 
 mod buffer;
 mod buffered;
+mod handle;
 mod iter;
 pub mod oneshot;
 mod permit;
