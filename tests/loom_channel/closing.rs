@@ -4,6 +4,8 @@ use crate::flavour::{ALL, BUFFERED, LIMITED};
 use crate::support::{Drops, Task};
 use crate::{block_on, drain, on_each, race};
 use handover::channel::{RecvError, SendError, TryRecvError};
+use loom::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 #[test]
 fn a_send_that_races_a_close_is_received_or_returned() {
@@ -85,5 +87,35 @@ fn an_upgrade_never_reopens_a_channel() {
         let weak = receiver.downgrade();
         let ((), upgraded) = race(|| drop(receiver), || weak.upgrade());
         assert_eq!(sender.is_closed(), upgraded.is_none());
+    });
+}
+
+#[test]
+fn closing_comes_after_what_every_sender_did() {
+    on_each(ALL, 2, |flavour| {
+        let ((first, receiver), done) = (flavour.channel::<u8>(), AtomicBool::new(false));
+        let second = first.clone();
+        let finish = || {
+            done.store(true, Relaxed);
+            drop(first);
+        };
+        let finish_and_look = || {
+            drop(second);
+            assert!(!receiver.is_closed() || done.load(Relaxed));
+        };
+        race(finish, finish_and_look);
+    });
+}
+
+#[test]
+fn a_waiting_send_that_races_a_close_is_received_or_returned() {
+    on_each(ALL, 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
+        let close_and_receive = || {
+            receiver.close();
+            receiver.recv_blocking()
+        };
+        let (sent, received) = race(|| sender.send_blocking(7), close_and_receive);
+        assert_eq!(received.ok(), sent.ok().map(|()| 7));
     });
 }

@@ -1,12 +1,14 @@
 //! Parking against waking. A lost wake-up shows as a deadlock, or as a task that was not woken.
 
-use crate::flavour::{ALL, BOUNDED, LIMITED};
+use crate::flavour::{ALL, BOUNDED, LIMITED, RENDEZVOUS};
 use crate::support::Task;
 use crate::{block_on, drain, on_each, race};
 use futures_core::Stream;
+use loom::sync::atomic::AtomicBool;
 use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::pin::Pin;
+use std::sync::atomic::Ordering::Relaxed;
 
 #[test]
 fn a_receiving_task_is_woken() {
@@ -104,5 +106,22 @@ fn batches_wake_each_other() {
             },
         );
         assert!(received.into_iter().eq(0..count));
+    });
+}
+
+#[test]
+fn each_side_of_a_rendezvous_sees_what_the_other_did_before() {
+    on_each(&[RENDEZVOUS], 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
+        let [sending, receiving] = [(); 2].map(|()| AtomicBool::new(false));
+        let send = || {
+            sending.store(true, Relaxed);
+            sender.send_blocking(()).is_ok() && receiving.load(Relaxed)
+        };
+        let receive = || {
+            receiving.store(true, Relaxed);
+            receiver.recv_blocking().is_ok() && sending.load(Relaxed)
+        };
+        assert_eq!(race(send, receive), (true, true));
     });
 }

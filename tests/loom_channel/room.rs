@@ -4,6 +4,8 @@ use crate::flavour::{ALL, BOUNDED, LIMITED, RENDEZVOUS};
 use crate::support::Task;
 use crate::{block_on, drain, on_each, race};
 use handover::channel::{Receiver, RecvError, Sender};
+use loom::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// A channel with room for exactly one more message.
 fn nearly_full(flavour: crate::Flavour) -> (Sender<u8>, Receiver<u8>) {
@@ -129,5 +131,62 @@ fn room_that_a_forced_send_leaves_is_offered_to_a_parked_send() {
         };
         let (_, sent) = race(|| sender.force_send(2), release_and_poll);
         assert!(sent.is_ready() || send.is_woken() || sender.is_full());
+    });
+}
+
+#[test]
+fn two_sends_do_not_share_the_last_room() {
+    on_each(BOUNDED, 3, |flavour| {
+        let (sender, _receiver) = nearly_full(flavour);
+        let (first, second) = race(|| sender.try_send(1), || sender.try_send(2));
+        assert_ne!(first.is_ok(), second.is_ok());
+    });
+}
+
+/// A large bound changes how it counts at its first permit or forced send.
+#[test]
+fn the_first_permits_do_not_share_the_last_room() {
+    on_each(BOUNDED, 3, |flavour| {
+        let (sender, _receiver) = nearly_full(flavour);
+        let reserve = || sender.try_reserve().map(std::mem::forget);
+        let (first, second) = race(reserve, reserve);
+        assert_ne!(first.is_ok(), second.is_ok());
+    });
+}
+
+#[test]
+fn the_first_permit_leaves_the_rest_of_the_room_to_sends() {
+    on_each(&BOUNDED[1..], 2, |flavour| {
+        let (sender, _receiver) = flavour.channel();
+        let fill =
+            || std::iter::repeat_with(|| sender.try_send(0)).take_while(Result::is_ok).count();
+        let (sent, permit) = race(fill, || sender.try_reserve());
+        assert_eq!(Some(sent + usize::from(permit.is_ok())), flavour.0);
+        assert!(sender.try_send(0).is_err());
+    });
+}
+
+#[test]
+fn the_first_forced_send_and_a_send_keep_to_the_bound() {
+    on_each(BOUNDED, 2, |flavour| {
+        let (sender, receiver) = nearly_full(flavour);
+        let (sent, displaced) = race(|| sender.try_send(1), || sender.force_send(2).unwrap());
+        assert_eq!(sent.is_ok(), displaced.is_some());
+        assert_eq!(Some(receiver.len()), flavour.0);
+    });
+}
+
+/// So a bounded channel serves as a semaphore, even if a third party saw the room first.
+#[test]
+fn room_comes_with_what_its_receiver_did_before() {
+    on_each(BOUNDED, 2, |flavour| {
+        let ((sender, receiver), done) = (flavour.full(|| 0), AtomicBool::new(false));
+        assert!(sender.try_reserve().is_err());
+        let make_room = || {
+            done.store(true, Relaxed);
+            receiver.try_recv().unwrap();
+            drop(sender.try_reserve());
+        };
+        race(make_room, || sender.try_reserve().inspect(|_| assert!(done.load(Relaxed))).is_ok());
     });
 }

@@ -112,3 +112,16 @@ fn two_withdrawals_keep_every_waiter() {
         drop(second);
     });
 }
+
+/// One thread leaves a block while the other, which has claimed a slot there, has yet to read it.
+#[test]
+fn a_block_outlives_a_slow_receive() {
+    on_each(&[UNBOUNDED], 3, |flavour| {
+        let (sender, receiver) = flavour.channel();
+        let pass = |number| {
+            sender.try_send(number).unwrap();
+            receiver.try_recv().unwrap()
+        };
+        assert!(matches!(race(|| pass(1), || pass(2)), (1, 2) | (2, 1)));
+    });
+}

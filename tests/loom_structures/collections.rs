@@ -231,3 +231,10 @@ fn unlike_calls_meet_in_a_bag() {
 fn like_calls_part_in_a_bag() {
     reaching(Path::Diffracted, || bag().check(2, &[], &[&[Push(1)], &[Push(2)]]));
 }
+
+/// A pop claims the only value unseen, while its push is still writing and the next block is linked.
+#[test]
+fn a_lone_value_is_popped_as_a_seg_queue_leaves_its_block() {
+    let scripts: &[&[Call]] = &[&[Push(3), Push(4), Pop], &[Pop]];
+    Subject::new(SegQueue::new, Order::Fifo).check(2, &[Push(1), Push(2), Pop, Pop], scripts);
+}

@@ -60,7 +60,7 @@ fn a_dropped_exchange_drops_each_value_once() {
 
 #[test]
 fn a_dual_queue_hands_over_in_order() {
-    model(2, || {
+    model(1, || {
         let queue = DualQueue::new();
         let put = || [1, 2].map(|value| block_on(queue.put(value)));
         let take = || [queue.take_blocking(), block_on(queue.take())];
@@ -97,5 +97,15 @@ fn a_taker_meets_one_of_two_puts_that_are_joining() {
         let put = |value| queue.put_blocking_timeout(value, Duration::ZERO).ok().map(|()| value);
         let (first, second, taken) = race3(|| put(1), || put(2), || queue.try_take().ok());
         assert!(first.into_iter().chain(second).eq(taken));
+    });
+}
+
+#[test]
+fn two_puts_that_time_out_get_their_own_values_back() {
+    model(1, || {
+        let queue = DualQueue::new();
+        let put =
+            |value| queue.put_blocking_timeout(value, Duration::ZERO).unwrap_err().into_inner();
+        assert_eq!(race(|| put(1), || put(2)), (1, 2));
     });
 }

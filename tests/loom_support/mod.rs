@@ -4,6 +4,7 @@
 
 use loom::sync::Notify;
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -74,7 +75,21 @@ pub fn block_on<F: IntoFuture>(future: F) -> F::Output {
 
 /// Overwrites what it frees. A loom atomic or cell is an index into loom's tables, so touching one
 /// in a freed node fails with an index out of bounds.
+///
+/// It also holds small blocks back for longer than an execution lasts. Whether a swap on a pointer
+/// succeeds would otherwise depend on the allocator, and loom could not replay a schedule.
 struct Scribbler;
+
+/// The most bytes in a block that is held back.
+const SMALL: usize = 4096;
+
+/// How many blocks each real thread holds back. It leaks them when it ends.
+const HELD: usize = 2048;
+
+thread_local! {
+    static QUARANTINE: [Cell<Option<(*mut u8, Layout)>>; HELD] = const { [const { Cell::new(None) }; HELD] };
+    static OLDEST: Cell<usize> = const { Cell::new(0) };
+}
 
 #[global_allocator]
 static ALLOCATOR: Scribbler = Scribbler;
@@ -87,10 +102,16 @@ unsafe impl GlobalAlloc for Scribbler {
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        // SAFETY: the caller owns the memory until it is freed here.
-        unsafe {
-            memory.write_bytes(0xdd, layout.size());
-            System.dealloc(std::hint::black_box(memory), layout);
+        let mut block = Some((memory, layout));
+        if layout.size() <= SMALL {
+            // SAFETY: the caller has given the memory up, and it is still allocated.
+            unsafe { memory.write_bytes(0xdd, layout.size()) };
+            let oldest = OLDEST.replace((OLDEST.get() + 1) % HELD);
+            block = QUARANTINE.with(|held| held[oldest].replace(block));
+        }
+        if let Some((memory, layout)) = block {
+            // SAFETY: the block came from `alloc` with this layout, and is freed only here.
+            unsafe { System.dealloc(memory, layout) };
         }
     }
 }

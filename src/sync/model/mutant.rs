@@ -1,8 +1,8 @@
 //! Breaking the orderings of one file or line at run time, to see whether a model notices.
 //!
 //! `HANDOVER_WEAKEN=src/queue/ms.rs` takes the Release out of every `Release` and `AcqRel` access
-//! in that file. `HANDOVER_WEAKEN=src/queue/ms.rs:90` does so on one line, or removes the fence
-//! there. `.ci/mutants` tries them all on one build.
+//! in that file. `HANDOVER_WEAKEN=src/queue/ms.rs:90` makes the access on that line `Relaxed`,
+//! whatever it was, or removes the fence there. `.ci/mutants` tries them on one build.
 
 use std::panic::Location;
 use std::sync::LazyLock;
@@ -35,10 +35,9 @@ impl Target {
 #[track_caller]
 pub(crate) fn weaken(order: Ordering) -> Ordering {
     let place = Location::caller();
-    let covered = || TARGET.as_ref().is_some_and(|target| target.covers(place));
-    match order {
-        Release if covered() => Relaxed,
-        AcqRel if covered() => Acquire,
+    match (TARGET.as_ref().filter(|target| target.covers(place)), order) {
+        (Some(Target { line: Some(_), .. }), _) | (Some(_), Release) => Relaxed,
+        (Some(_), AcqRel) => Acquire,
         _ => order,
     }
 }
