@@ -15,6 +15,10 @@ impl<T: Send + 'static> Pipeline<T> {
     ///
     /// It has one worker. A batch counts as one item in the capacities after it.
     ///
+    /// A part batch waits for as long as it takes, and its deliveries stay unacknowledged. After a
+    /// durable queue, which counts those against its capacity, use
+    /// [`batch_timeout`](Self::batch_timeout).
+    ///
     /// # Examples
     ///
     /// ```

@@ -9,13 +9,29 @@ use std::fmt;
 /// What a stage's own error is turned into.
 pub(super) type BoxError = Box<dyn Error + Send + Sync>;
 
+/// A value of the user's that an error hands back. The lock makes the error `Sync`.
+pub(super) struct Parcel(Mutex<Box<dyn Any + Send>>);
+
+impl Parcel {
+    fn new(value: impl Any + Send) -> Self {
+        Self(Mutex::new(Box::new(value)))
+    }
+
+    /// Takes the value out, if it is a `T`.
+    fn open<T: 'static>(&self) -> Option<T> {
+        let mut value = self.0.lock();
+        let taken = value.is::<T>().then(|| std::mem::replace(&mut *value, Box::new(())))?;
+        taken.downcast().ok().map(|value| *value)
+    }
+}
+
 /// What went wrong, before it is known where.
 pub(super) enum Fault {
     Invalid(&'static str),
     Failed(BoxError),
     Panicked(Panic),
     /// The destination did not take this item: it failed, or if there is no cause it is closed.
-    Unsent(Mutex<Box<dyn Any + Send>>, Option<BoxError>),
+    Unsent(Parcel, Option<BoxError>),
     Interrupted(&'static str),
 }
 
@@ -25,7 +41,7 @@ impl Fault {
     }
 
     pub(super) fn unsent(item: impl Any + Send, cause: Option<BoxError>) -> Self {
-        Self::Unsent(Mutex::new(Box::new(item)), cause)
+        Self::Unsent(Parcel::new(item), cause)
     }
 
     pub(super) const POOL_GONE: Self = Self::Interrupted("its pool has shut down");
@@ -86,11 +102,18 @@ pub struct PipelineError(Box<Report>);
 struct Report {
     stage: String,
     fault: Fault,
+    /// What `collect` had gathered.
+    collected: Option<Parcel>,
 }
 
 impl PipelineError {
     pub(super) fn new(stage: &str, fault: Fault) -> Self {
-        Self(Box::new(Report { stage: stage.to_owned(), fault }))
+        Self(Box::new(Report { stage: stage.to_owned(), fault, collected: None }))
+    }
+
+    pub(super) fn with_collected<T: Send + 'static>(mut self, values: Vec<T>) -> Self {
+        self.0.collected = Some(Parcel::new(values));
+        self
     }
 
     /// The name of the stage.
@@ -135,14 +158,16 @@ impl PipelineError {
 
     /// The item that the destination did not take, or this error if there is none of type `T`.
     pub fn try_into_unsent<T: 'static>(self) -> Result<T, Self> {
-        if let Fault::Unsent(item, _) = &self.0.fault {
-            let mut item = item.lock();
-            match std::mem::replace(&mut *item, Box::new(())).downcast() {
-                Ok(unsent) => return Ok(*unsent),
-                Err(other) => *item = other,
-            }
+        match &self.0.fault {
+            Fault::Unsent(item, _) => item.open().ok_or(self),
+            _ => Err(self),
         }
-        Err(self)
+    }
+
+    /// What [`collect`](super::Pipeline::collect) had gathered, or this error if it is not from a
+    /// `collect` of `T`s.
+    pub fn try_into_collected<T: 'static>(self) -> Result<Vec<T>, Self> {
+        self.0.collected.as_ref().and_then(Parcel::open).ok_or(self)
     }
 }
 

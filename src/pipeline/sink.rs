@@ -18,7 +18,7 @@ pub(super) const NAME: &str = "sink";
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Done {
     OneByOne,
-    /// Only if all of them arrive, because a failure drops those that have.
+    /// Only if all of them arrive, because the caller gets them only at the end.
     AllOrNone,
 }
 
@@ -71,7 +71,8 @@ impl<T: Send + 'static> Pipeline<T> {
 
     /// Runs the pipeline, awaiting `consume` for one item at a time in the caller's task.
     ///
-    /// To consume several at once, make that a stage, and end with [`run`](Self::run).
+    /// To consume several at once, make that a stage, and end with [`run`](Self::run). A failure
+    /// in any stage drops the future that `consume` returned, finished or not.
     ///
     /// # Cancel safety
     ///
@@ -150,12 +151,15 @@ impl<T: Send + 'static> Pipeline<T> {
 
     /// Runs the pipeline, and returns all that it yields.
     ///
-    /// A failure drops what had been collected, so a `Consumer`'s deliveries are acknowledged only
-    /// at the end, and only if every stage succeeded.
+    /// An error [holds](PipelineError::try_into_collected) what had been collected.
+    ///
+    /// A `Consumer`'s deliveries are acknowledged only at the end, and only if every stage succeeded.
+    /// So this suits no transport that never closes, or that limits its unacknowledged deliveries.
     ///
     /// # Cancel safety
     ///
-    /// As for [`for_each`](Self::for_each).
+    /// As for [`for_each`](Self::for_each). It also drops what had been collected, some of which has
+    /// been acknowledged if the stages had already ended.
     ///
     /// # Examples
     ///
@@ -171,11 +175,15 @@ impl<T: Send + 'static> Pipeline<T> {
             values.push(value);
             ready(Ok(()))
         };
-        self.drain(Done::AllOrNone, keep).await?;
-        Ok(values)
+        match self.drain(Done::AllOrNone, keep).await {
+            Ok(()) => Ok(values),
+            Err(error) => Err(error.with_collected(values)),
+        }
     }
 
     /// Runs the pipeline into a channel. If that closes first, the error holds the item it refused.
+    ///
+    /// It is a send that finds the channel closed, so an idle pipeline runs on until its next item.
     ///
     /// # Cancel safety
     ///

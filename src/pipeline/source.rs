@@ -12,6 +12,7 @@ use crate::channel::{ConsumeError, Consumer, Receiver};
 use crate::sync::{Arc, Mutex};
 use crate::wait::Kind;
 use futures_core::Stream;
+use std::any::Any;
 use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::LazyLock;
@@ -173,15 +174,22 @@ impl<T: Send + 'static> Pipeline<T> {
     /// The pipeline ends only when its acknowledgements have, and one that fails is an error of
     /// the stage `ack`.
     ///
+    /// It takes deliveries as far ahead as the stages' capacities allow, and with no stage only two.
+    ///
+    /// A plain [`Receiver`] is treated as by [`from_receiver`](Self::from_receiver). Any other consumer
+    /// is dropped at a [stop](Control::stop). If that is a box around a channel's last receiver, the
+    /// backlog goes with it: to drain it, close the channel instead.
+    ///
     /// # Examples
     ///
     /// ```
     /// # #[tokio::main] async fn main() {
     /// use handover::channel::Consumer;
     /// use handover::pipeline::{Pipeline, PipelineError};
+    /// use std::time::Duration;
     ///
     /// async fn work(orders: impl Consumer<u32> + 'static) -> Result<(), PipelineError> {
-    ///     let batches = Pipeline::from_consumer(orders).batch("rows", 100);
+    ///     let batches = Pipeline::from_consumer(orders).batch_timeout("rows", 100, Duration::from_secs(1));
     ///     batches.for_each(|rows| async move { println!("storing {rows:?}") }).await
     /// }
     ///
@@ -192,7 +200,10 @@ impl<T: Send + 'static> Pipeline<T> {
     /// # }
     /// ```
     pub fn from_consumer(consumer: impl Consumer<T> + 'static) -> Self {
-        Self::fed_by(|run, mut inlet| {
+        if let Some(receiver) = (&consumer as &dyn Any).downcast_ref::<Receiver<T>>() {
+            return Self::from_receiver(receiver.clone());
+        }
+        let source = Self::fed_by(|run, mut inlet| {
             let acks = Acks::start(&mut run.crew(Arc::new(Gauge::new(ack::NAME))));
             async move {
                 loop {
@@ -207,6 +218,8 @@ impl<T: Send + 'static> Pipeline<T> {
                     }
                 }
             }
-        })
+        });
+        // A delivery that is queued here is kept from the transport's other workers.
+        Self { capacity: 1, ..source }
     }
 }

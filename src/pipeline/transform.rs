@@ -10,6 +10,8 @@ use std::iter::once;
 impl<T: Send + 'static> Pipeline<T> {
     /// Adds an async stage. Each of its workers is a task that awaits `work` for one item at a time.
     ///
+    /// A failure in any stage drops the futures that `work` returned, finished or not.
+    ///
     /// # Examples
     ///
     /// ```

@@ -201,6 +201,39 @@ async fn failures_of_the_transport_are_reported() {
     let error = soon(broker.pipeline().collect()).await.unwrap_err();
     assert_eq!(error.to_string(), "stage `ack` failed: no answer");
     assert_eq!(broker.fates(), [Acked, Returned]);
+    let error = error.try_into_collected::<u8>().unwrap_err();
+    assert_eq!(
+        error.try_into_collected::<usize>().unwrap(),
+        [0, 1],
+        "an acknowledged item is kept"
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn pipeline_with_no_stage_takes_only_two_deliveries_ahead() {
+    let broker = Broker::of(50);
+    let _running = tokio::spawn(broker.pipeline().for_each(|_| std::future::pending()));
+    settle().await;
+    assert_eq!(broker.fates(), [Outstanding; 3]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn stop_drains_a_channel_that_was_given_as_a_consumer() {
+    let (sender, receiver) = channel::unbounded();
+    (0..1000).for_each(|number| sender.try_send(number).unwrap());
+    let pipeline = Pipeline::from_consumer(receiver);
+    pipeline.control().stop();
+    assert!(soon(pipeline.collect()).await.unwrap().into_iter().eq(0..1000));
+}
+
+#[tokio::test(start_paused = true)]
+async fn both_ends_can_be_chosen_at_run_time() {
+    let (broker, (sender, stored)) = (Broker::of(5), channel::unbounded());
+    let consumer: Box<dyn Consumer<usize>> = Box::new(broker.clone());
+    let producer: Box<dyn Producer<usize>> = Box::new(sender);
+    soon(Pipeline::from_consumer(consumer).produce_to("publish", producer)).await.unwrap();
+    assert!(stored.try_iter().eq(0..5));
+    assert_eq!(broker.fates(), [Acked; 5]);
 }
 
 /// Takes 10 ms to store a message, and refuses 13.

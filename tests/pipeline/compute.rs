@@ -65,7 +65,7 @@ async fn running_job_holds_up_neither_an_error_nor_the_dropping_of_queued_items(
         drop(item);
         released.recv_blocking()
     };
-    let mut output = Pipeline::from_consumer(items)
+    let mut output = Pipeline::from_receiver(items)
         .try_map("check", |item: Option<_>| item.ok_or("missing"))
         .compute(Stage::new("stuck").workers(1), &pool, block)
         .into_stream();
