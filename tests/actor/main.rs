@@ -8,6 +8,8 @@ mod support;
 mod probe;
 
 mod addresses;
+#[cfg(unix)]
+mod chat;
 mod deadlock;
 mod feeding;
 mod groups;
