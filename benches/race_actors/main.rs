@@ -12,12 +12,13 @@ use support::{Race, figure, geometric_mean, table, times};
 use workloads::{Venue, Work};
 
 /// The workload, the rest of the cell's name, the work, and the number of clients.
-const CELLS: [(&str, &str, Work, u64); 8] = [
+const CELLS: [(&str, &str, Work, u64); 9] = [
     ("tell", "1 sender", Work::Tell(Mailbox::Default), 1),
     ("tell", "4 senders", Work::Tell(Mailbox::Default), 4),
     ("tell", "1 sender, unbounded", Work::Tell(Mailbox::Unbounded), 1),
     ("ask", "1 asker", Work::Ask, 1),
     ("ask", "16 askers", Work::Ask, 16),
+    ("ask", "from main", Work::AskFromMain, 1),
     ("ask", "through a second actor", Work::Relay, 1),
     ("spawn-ask-stop", "1 task", Work::SpawnAskStop, 1),
     ("spawn-ask-stop", "16 tasks", Work::SpawnAskStop, 16),

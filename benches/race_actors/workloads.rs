@@ -5,7 +5,7 @@ use crate::support::Contender;
 use futures::future::try_join_all;
 use std::time::{Duration, Instant};
 use tokio::runtime::Runtime;
-use tokio::task::{JoinHandle, spawn_local};
+use tokio::task::spawn_local;
 
 /// A sender waits for the actor to catch up after this many tells, so that an unbounded mailbox is
 /// timed at its best and not as a test of the allocator.
@@ -17,6 +17,8 @@ pub enum Work {
     Tell(Mailbox),
     /// Every client asks one actor.
     Ask,
+    /// The thread that called `block_on`, as `main` does, asks one actor.
+    AskFromMain,
     /// Every client asks one actor, which asks another.
     Relay,
     /// Every client spawns an actor, asks it, and stops it.
@@ -35,6 +37,9 @@ impl<'a> Venue<'a> {
     /// `P` doing `work` from `clients` tasks.
     pub fn contender<P: Peer>(self, work: Work, clients: u64) -> Contender<'a> {
         Contender::new(P::NAME, move |count| match self {
+            Self::Tokio(runtime) if matches!(work, Work::AskFromMain) => {
+                runtime.block_on(time::<P>(work, clients, count, false))
+            }
             Self::Tokio(runtime) => {
                 let task = runtime.spawn(time::<P>(work, clients, count, false));
                 runtime.block_on(task).unwrap()
@@ -54,11 +59,13 @@ async fn time<P: Peer>(work: Work, clients: u64, count: u64, local: bool) -> Dur
     let front = P::spawn(mailbox, Some(counter.clone())).await;
 
     let start = Instant::now();
-    let tasks = (0..clients).map(|_| -> JoinHandle<()> {
-        let client = client(work, count / clients, counter.clone(), front.clone());
-        if local { spawn_local(client) } else { tokio::spawn(client) }
-    });
-    try_join_all(tasks.collect::<Vec<_>>()).await.unwrap();
+    let client = || client(work, count / clients, counter.clone(), front.clone());
+    if matches!(work, Work::AskFromMain) {
+        client().await;
+    } else {
+        let spawn = |_| if local { spawn_local(client()) } else { tokio::spawn(client()) };
+        try_join_all((0..clients).map(spawn).collect::<Vec<_>>()).await.unwrap();
+    }
     let total = counter.ask(0).await;
     let took = start.elapsed();
 
@@ -78,7 +85,7 @@ async fn client<P: Peer>(work: Work, count: u64, counter: P, front: P) {
                 }
             }
         }
-        Work::Ask => {
+        Work::Ask | Work::AskFromMain => {
             for _ in 0..count {
                 counter.ask(1).await;
             }

@@ -1,6 +1,6 @@
 //! Strong and weak addresses.
 
-use super::letter::Letter;
+use super::letter::{Letter, reopen};
 use super::mailbox::{Accepts, Mailbox};
 use super::status::Status;
 use super::{
@@ -42,7 +42,10 @@ impl<A: Actor> Addr<A> {
     where
         A: DeferredHandler<M>,
     {
-        self.mailbox.send(Letter::tell(&self.mailbox.status, message)).await
+        let letter = Letter::tell(&self.mailbox.status, message);
+        let Some(envelope) = self.mailbox.post_at_once(letter) else { return Ok(()) };
+        let sent = self.mailbox.wait_for_room(self.mailbox.sender.send(envelope)).await;
+        sent.map_err(|error| SendError(reopen(error.0)))
     }
 
     /// Puts `message` in the mailbox if there is room now.
@@ -106,7 +109,9 @@ impl<A: Actor> Addr<A> {
     /// Sends `message`, waiting for room, and then waits for the reply.
     ///
     /// From a handler or a hook, an ask that would close a cycle of actors waiting on each other
-    /// fails at once with [`AskError::Deadlock`].
+    /// fails at once with [`AskError::Deadlock`]. An actor counts as waiting in an ask, in a
+    /// [`tell`](Self::tell) that needs room, and in [`stopped`](Self::stopped). The check is made as
+    /// the ask begins, so it misses a cycle that something else closes later.
     ///
     /// # Cancel safety
     ///
@@ -121,7 +126,12 @@ impl<A: Actor> Addr<A> {
     where
         A: DeferredHandler<M>,
     {
-        ask::ask(&*self.mailbox, message, |letter| self.mailbox.send(letter)).await
+        let (letter, mut asking) = ask::prepare(&*self.mailbox, message)?;
+        if let Some(envelope) = self.mailbox.post_at_once(letter) {
+            let sent = self.mailbox.sender.send(envelope).await;
+            sent.map_err(|error| AskError::Closed(reopen(error.0)))?;
+        }
+        ask::conclude((&mut asking.answer).await)
     }
 
     /// Like [`ask`](Self::ask), but fails if there is no room now. It still waits for the reply.
@@ -254,6 +264,11 @@ impl<A: Actor> Addr<A> {
         self.mailbox.sender.len()
     }
 
+    /// How many messages the mailbox can hold, or `None` if it is unbounded.
+    pub fn capacity(&self) -> Option<usize> {
+        self.mailbox.sender.capacity()
+    }
+
     /// The actor's id.
     pub fn id(&self) -> ActorId {
         self.mailbox.status.id
@@ -317,7 +332,7 @@ impl<A: Actor> fmt::Debug for Addr<A> {
 )]
 pub struct WeakAddr<A: Actor> {
     mailbox: Weak<Mailbox<A>>,
-    status: Arc<Status>,
+    pub(super) status: Arc<Status>,
 }
 
 impl<A: Actor> WeakAddr<A> {

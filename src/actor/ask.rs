@@ -4,14 +4,14 @@ use super::deadlock::Waiting;
 use super::letter::Letter;
 use super::mailbox::Accepts;
 use super::responder::Answer;
-use super::{AskError, Responder, SendError};
+use super::{AskError, Responder};
 use crate::channel::{RecvError, RecvTimeoutError, oneshot};
 use crate::sync::Arc;
 use std::time::Duration;
 
 /// An ask that has not been answered.
-struct Asking<R> {
-    answer: oneshot::Receiver<Answer<R>>,
+pub(super) struct Asking<R> {
+    pub(super) answer: oneshot::Receiver<Answer<R>>,
     /// Present if the asker is an actor.
     _waiting: Option<Waiting>,
 }
@@ -20,8 +20,8 @@ struct Asking<R> {
 type Prepared<M, R> = (Box<Letter<M, R>>, Asking<R>);
 
 /// The wait begins before the letter is sent, because waiting for room can deadlock too.
-#[inline]
-fn prepare<M, R>(
+#[inline(always)]
+pub(super) fn prepare<M, R>(
     to: &(impl Accepts<M, R> + ?Sized),
     message: M,
 ) -> Result<Prepared<M, R>, AskError<M>> {
@@ -39,20 +39,8 @@ fn prepare<M, R>(
 }
 
 #[inline]
-fn conclude<M, R>(answer: Result<Answer<R>, RecvError>) -> Result<R, AskError<M>> {
+pub(super) fn conclude<M, R>(answer: Result<Answer<R>, RecvError>) -> Result<R, AskError<M>> {
     answer.map_err(|_| AskError::NoReply)?.map_err(AskError::from_unanswered)
-}
-
-/// `send` is the mailbox's own, so that an address need not box it.
-#[inline]
-pub(super) async fn ask<M, R, Sending: Future<Output = Result<(), SendError<M>>>>(
-    to: &(impl Accepts<M, R> + ?Sized),
-    message: M,
-    send: impl FnOnce(Box<Letter<M, R>>) -> Sending,
-) -> Result<R, AskError<M>> {
-    let (letter, mut asking) = prepare(to, message)?;
-    send(letter).await.map_err(|error| AskError::Closed(error.0))?;
-    conclude((&mut asking.answer).await)
 }
 
 pub(super) async fn try_ask<M, R>(to: &dyn Accepts<M, R>, message: M) -> Result<R, AskError<M>> {

@@ -1,12 +1,12 @@
 //! Starting actors.
 
 use super::dead_letter::Hook;
-use super::letter::Envelope;
+use super::inbox::Inbox;
 use super::life::Life;
 use super::mailbox::Mailbox;
 use super::status::Status;
 use super::{Actor, Addr, DeadLetter, Restart, Supervisor};
-use crate::channel::{self, Receiver};
+use crate::channel;
 use crate::sync::Arc;
 use std::any::type_name;
 use std::borrow::Cow;
@@ -166,7 +166,7 @@ impl Builder {
     }
 
     #[track_caller]
-    fn open<A: Actor>(self, size: usize) -> (Addr<A>, Receiver<Envelope<A>>) {
+    fn open<A: Actor>(self, size: usize) -> (Addr<A>, Inbox<A>) {
         assert!(size > 0, "the size of a group must not be 0");
         let (sender, receiver) = self.capacity.map_or_else(channel::unbounded, channel::bounded);
         let name = self.name.unwrap_or(Cow::Borrowed(type_name::<A>()));

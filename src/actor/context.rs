@@ -5,7 +5,8 @@ use super::mailbox::Mailbox;
 use super::seat::SeatRef;
 use super::sources::{Sources, Step};
 use super::{
-    Actor, ActorId, Addr, BoxError, DeferredHandler, Restart, SourceId, StopReason, after,
+    Actor, ActorId, Addr, BoxError, DeferredHandler, Restart, SourceId, StopReason, Terminated,
+    Watchable, after,
 };
 use crate::channel;
 use crate::sync::Arc;
@@ -55,24 +56,21 @@ pub struct Context<A: Actor> {
     pub(super) exit: Option<StopReason>,
     /// `None` until the first is added.
     pub(super) sources: Option<Box<Sources<A>>>,
-}
-
-/// The message that [`Context::watch`] delivers. See there for an example.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Terminated {
-    /// The id of the actor that stopped.
-    pub id: ActorId,
-    /// Its name.
-    pub name: String,
-    /// Why it stopped.
-    pub reason: StopReason,
+    /// Whether it is their turn, and not the mailbox's.
+    pub(super) sources_first: bool,
 }
 
 impl<A: Actor> Context<A> {
     pub(super) fn new(address: &Addr<A>, index: usize, restart: Restart) -> Self {
         let seat = SeatRef::new(&address.mailbox.status, index);
-        Self { seat, mailbox: Arc::downgrade(&address.mailbox), restart, exit: None, sources: None }
+        Self {
+            seat,
+            mailbox: Arc::downgrade(&address.mailbox),
+            restart,
+            exit: None,
+            sources: None,
+            sources_first: false,
+        }
     }
 
     /// This actor's address, which is closed if the actor is already stopping. An actor that stores
@@ -112,17 +110,21 @@ impl<A: Actor> Context<A> {
         self.exit.get_or_insert(StopReason::Stopped).supersede(reason);
     }
 
-    /// Handles `message` once `delay` has passed. With no delay, this is how an actor sends itself a
-    /// message without waiting on its own mailbox.
+    /// Handles `message` once `delay` has passed, unless this instance ends first.
+    ///
+    /// With no delay, this is how an actor sends itself a message without waiting on its own
+    /// mailbox. That message is drained with the backlog, and is a dead letter if it is never reached.
     pub fn tell_after<M: Send + 'static>(&mut self, delay: Duration, message: M) -> SourceId
     where
         A: DeferredHandler<M>,
     {
-        let timer = (!delay.is_zero()).then(|| sleep_until(after(Instant::now(), delay)));
+        if delay.is_zero() {
+            let letter = Letter::tell(&self.seat.status, message);
+            return self.sources().post(letter);
+        }
+        let timer = sleep_until(after(Instant::now(), delay));
         self.add_once(async move {
-            if let Some(timer) = timer {
-                timer.await;
-            }
+            timer.await;
             message
         })
     }
@@ -155,6 +157,9 @@ impl<A: Actor> Context<A> {
 
     /// Handles each item of `stream` as a message. An item is taken only when the actor is ready to
     /// handle it. To learn of the stream's end, chain a last item on to it.
+    ///
+    /// The stream is not polled while a handler runs. So it must not queue for a lock, or for room in
+    /// a channel or a mailbox, that a handler also waits for: do that in a task.
     pub fn attach<M: Send + 'static>(
         &mut self,
         stream: impl Stream<Item = M> + Send + 'static,
@@ -193,11 +198,11 @@ impl<A: Actor> Context<A> {
         "counter.kill();",
         "assert_eq!(mourner.stopped().await.to_string(), \"failed: killed\");",
     )]
-    pub fn watch<B: Actor>(&mut self, other: &Addr<B>) -> SourceId
+    pub fn watch(&mut self, other: &impl Watchable) -> SourceId
     where
         A: DeferredHandler<Terminated>,
     {
-        let other = Arc::clone(&other.mailbox.status);
+        let other = Arc::clone(other.status());
         self.add_once(async move {
             let reason = Arc::clone(&other).stopped().await;
             Terminated { id: other.id, name: other.name().to_owned(), reason }
@@ -227,8 +232,18 @@ impl<A: Actor> Context<A> {
         &mut self,
         source: impl FnMut(&mut task::Context<'_>) -> Poll<Step<A>> + Send + 'static,
     ) -> SourceId {
-        let sources = self.sources.get_or_insert_with(|| Box::new(Sources::new(&self.seat)));
-        sources.add(Box::new(source))
+        self.sources().add(Box::new(source))
+    }
+
+    fn sources(&mut self) -> &mut Sources<A> {
+        self.sources.get_or_insert_with(|| Box::new(Sources::new(&self.seat)))
+    }
+
+    /// Ends the timers, streams and watches of an instance that has ended for `reason`.
+    pub(super) fn end_sources(&mut self, reason: &StopReason) {
+        if let Some(mut sources) = self.sources.take() {
+            sources.discard_letters(reason);
+        }
     }
 }
 

@@ -47,6 +47,11 @@ impl DeadLetter {
         });
     }
 
+    /// Reports a message that a closed mailbox refused, when there is no sender to hand it back to.
+    pub(super) fn refused<M: Send + 'static>(actor: &Arc<Status>, message: M) {
+        Self::report(actor, DeadLetterCause::Stopped(actor.closed_because()), message);
+    }
+
     /// The id of the actor that it was meant for.
     pub fn actor_id(&self) -> ActorId {
         self.actor.id

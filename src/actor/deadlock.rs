@@ -5,6 +5,9 @@
 //! asker has given up. A seat is *free* if all its waits are, and a wait is free if any seat that
 //! could end it is. So an ask of a group is stuck only when every member is.
 //!
+//! A tell that is waiting for room is a wait on any seat too, but only while the mailbox is full. A
+//! wait for an actor to stop is a wait on each of its seats.
+//!
 //! # No cycle is missed
 //!
 //! An asker **(1)** lists its wait and counts it with `SeqCst`, and then **(2)** reads the counts
@@ -24,11 +27,16 @@ use super::status::Status;
 use crate::sync::{Arc, AtomicUsize, Mutex};
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::LazyLock;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 tokio::task_local! {
     /// The seat that is held up by whatever this task waits for.
     static CURRENT: Option<SeatRef>;
+}
+
+#[inline]
+fn current() -> Option<SeatRef> {
+    CURRENT.try_with(Clone::clone).ok().flatten()
 }
 
 /// Runs `future` as `seat`, which then waits for whatever the future asks.
@@ -52,28 +60,27 @@ impl State {
 
 /// One seat's wait for another actor.
 pub(super) struct Wait {
+    from: SeatRef,
     target: Arc<Status>,
     state: AtomicUsize,
+    /// Present in a wait for room.
+    is_full: Option<IsFull>,
 }
 
+/// Says whether a mailbox is open and has no room.
+pub(super) type IsFull = Box<dyn Fn() -> bool + Send + Sync>;
+
 impl Wait {
-    /// Notes that the seat at `index` has taken the message.
-    pub(super) fn taken_by(&self, index: usize) {
-        if self.target.seats.len() > 1 {
-            // SeqCst pairs with the load in `state`.
-            let _ = self.state.compare_exchange(State::ANY_SEAT.0, index, SeqCst, SeqCst);
-        }
-    }
-
+    #[inline]
     pub(super) fn end(&self) {
-        if self.state() != State::OVER {
-            // SeqCst pairs with the load in `state`.
-            self.state.store(State::OVER.0, SeqCst);
-        }
+        // Release pairs with the load in `state`. Whatever this seat waits for next is listed
+        // under a lock, so a search that has seen that wait sees this one over on its second reading.
+        self.state.store(State::OVER.0, Release);
     }
 
+    #[inline]
     fn state(&self) -> State {
-        // SeqCst pairs with every change of the state.
+        // SeqCst pairs with the swap in `Turn::new`, and acquires the store in `end`.
         State(self.state.load(SeqCst))
     }
 
@@ -88,7 +95,35 @@ impl Wait {
     /// Whether this wait is free without looking further than its target.
     fn is_plainly_free(&self, state: State) -> bool {
         let mut candidates = self.candidates(state).peekable();
-        candidates.peek().is_none() || candidates.any(|(_, seat)| seat.waits.is_empty())
+        candidates.peek().is_none()
+            || candidates.any(|(_, seat)| seat.waits.is_empty())
+            || self.has_room()
+    }
+
+    fn has_room(&self) -> bool {
+        self.is_full.as_ref().is_some_and(|is_full| !is_full())
+    }
+}
+
+/// A handler's time with the message that somebody waits on. The wait ends with it, because a reply
+/// that has been deferred does not depend on the actor's taking another message.
+pub(super) struct Turn(Arc<Wait>);
+
+impl Turn {
+    /// Narrows `wait` to the seat at `index`, which has taken the message.
+    pub(super) fn new(wait: &Arc<Wait>, index: usize) -> Self {
+        if wait.target.seats.len() > 1 {
+            // SeqCst pairs with the load in `Wait::state`.
+            let _ = wait.state.compare_exchange(State::ANY_SEAT.0, index, SeqCst, Relaxed);
+        }
+        Self(Arc::clone(wait))
+    }
+}
+
+impl Drop for Turn {
+    #[inline]
+    fn drop(&mut self) {
+        self.0.end();
     }
 }
 
@@ -122,7 +157,6 @@ impl Waits {
 
 /// The waiter's end of a [`Wait`], which lasts until this is dropped.
 pub(super) struct Waiting {
-    from: SeatRef,
     pub(super) wait: Arc<Wait>,
 }
 
@@ -130,25 +164,38 @@ impl Waiting {
     /// Makes the running actor wait for `target`, if an actor is running.
     #[inline]
     pub(super) fn for_actor(target: &Arc<Status>) -> Option<Self> {
-        let from = CURRENT.try_with(Clone::clone).ok().flatten()?;
-        Some(Self::begin(from, target, State::ANY_SEAT))
+        Some(Self::begin(current()?, target, State::ANY_SEAT, None))
+    }
+
+    /// The same, for room in the mailbox of `target`.
+    pub(super) fn for_room(target: &Arc<Status>, gauge: impl FnOnce() -> IsFull) -> Option<Self> {
+        Some(Self::begin(current()?, target, State::ANY_SEAT, Some(gauge())))
+    }
+
+    /// The same, for `target` to stop.
+    #[inline]
+    pub(super) fn for_end(target: &Arc<Status>) -> Vec<Self> {
+        let Some(from) = current() else { return Vec::new() };
+        let on_seat = |index| Self::begin(from.clone(), target, State(index), None);
+        (0..target.seats.len()).map(on_seat).collect()
     }
 
     pub(super) fn for_seat(from: &SeatRef, target: &SeatRef) -> Self {
-        Self::begin(from.clone(), &target.status, State(target.index))
+        Self::begin(from.clone(), &target.status, State(target.index), None)
     }
 
-    fn begin(from: SeatRef, target: &Arc<Status>, state: State) -> Self {
-        let wait = Arc::new(Wait { target: Arc::clone(target), state: AtomicUsize::new(state.0) });
-        let mut list = from.waits.list.lock();
+    fn begin(from: SeatRef, target: &Arc<Status>, state: State, is_full: Option<IsFull>) -> Self {
+        let (target, state) = (Arc::clone(target), AtomicUsize::new(state.0));
+        let wait = Arc::new(Wait { from, target, state, is_full });
+        let mut list = wait.from.waits.list.lock();
         // (1): SeqCst pairs with the load in `Waits::is_empty`.
-        let others = from.waits.count.fetch_add(1, SeqCst);
+        let others = wait.from.waits.count.fetch_add(1, SeqCst);
         if list.len() > 2 * others {
             list.retain(|wait| wait.state() != State::OVER);
         }
         list.push(Arc::clone(&wait));
         drop(list);
-        Self { from, wait }
+        Self { wait }
     }
 
     /// Ends this wait, and returns the cycle, if it can never end otherwise.
@@ -174,7 +221,7 @@ impl Waiting {
 impl Drop for Waiting {
     fn drop(&mut self) {
         self.wait.end();
-        let waits = &self.from.waits;
+        let waits = &self.wait.from.waits;
         let mut list = waits.list.lock();
         // Relaxed: the lock orders the writers, and a count that is too high only costs a look.
         let left = waits.count.load(Relaxed) - 1;
@@ -200,8 +247,8 @@ struct Graph {
 
 impl Graph {
     fn explore(start: &Waiting) -> Self {
-        let mut nodes = vec![(start.from.clone(), Vec::new())];
-        let mut numbers = BTreeMap::from([(start.from.key(), 0)]);
+        let mut nodes = vec![(start.wait.from.clone(), Vec::new())];
+        let mut numbers = BTreeMap::from([(start.wait.from.key(), 0)]);
         let mut next = 0;
         while let Some((seat, _)) = nodes.get(next) {
             let waits = match next {
@@ -268,6 +315,9 @@ impl Graph {
 
     /// Whether every wait is still as it was seen.
     fn is_current(&self) -> bool {
-        self.nodes.iter().flat_map(|(_, edges)| edges).all(|edge| edge.wait.state() == edge.state)
+        self.nodes
+            .iter()
+            .flat_map(|(_, edges)| edges)
+            .all(|edge| edge.wait.state() == edge.state && !edge.wait.has_room())
     }
 }

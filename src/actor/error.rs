@@ -16,6 +16,7 @@ pub type BoxError = Box<dyn Error + Send + Sync>;
     "let error = counter.ask(Add(7)).await.unwrap_err();",
     "assert!(matches!(error, AskError::Closed(Add(7))));",
 )]
+#[derive(Clone)]
 #[non_exhaustive]
 pub enum AskError<M> {
     /// The actor takes no more messages.
@@ -71,7 +72,7 @@ impl<M> AskError<M> {
     pub(super) fn from_unanswered(why: Unanswered) -> Self {
         match why {
             Unanswered::Panicked => Self::Panicked,
-            Unanswered::Unhandled(reason) => Self::Unhandled(reason),
+            Unanswered::Unhandled(reason) => Self::Unhandled(*reason),
         }
     }
 }

@@ -5,11 +5,13 @@
 //! is in the mailbox, which keeps them in order.
 
 use super::letter::Letter;
-use super::{Addr, DeadLetter, DeadLetterCause, DeferredHandler, FeedError, Responder};
+use super::mailbox::Accepts;
+use super::{Addr, DeadLetter, DeferredHandler, FeedError, Responder};
 use crate::channel::{self, ConsumeError, Consumer, Delivery, TransportError, oneshot};
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::Poll;
+use tracing::Instrument;
 
 impl<A: super::Actor> Addr<A> {
     /// Hands the actor each message of `consumer`, in order, until the consumer closes.
@@ -83,7 +85,7 @@ impl<A: super::Actor> Addr<A> {
             let (posted, in_mailbox) = oneshot::channel();
             let mut report = Report { to: settled.clone(), outcome: None };
             let work = self.clone().see_through(delivery, posted);
-            tokio::spawn(async move { report.set(work.await) });
+            tokio::spawn(async move { report.set(work.await) }.in_current_span());
             in_flight += 1;
             let _ = in_mailbox.await;
         };
@@ -109,13 +111,9 @@ impl<A: super::Actor> Addr<A> {
         let (responder, answer) = Responder::new(None);
         let mut letter = Letter::ask(status, message, responder);
         let handled = letter.track();
-        if let Err(refused) = self.mailbox.send(letter).await {
+        if let Err(refused) = self.mailbox.post(letter).await {
             // A local channel will not deliver it again, so it must be reported.
-            DeadLetter::report(
-                status,
-                DeadLetterCause::Stopped(status.closed_because()),
-                refused.0,
-            );
+            DeadLetter::refused(status, refused.0);
             return Ok(());
         }
         drop((posted, self));

@@ -1,5 +1,6 @@
 //! A message with all that travels beside it, and its form in a mailbox, where its type is hidden.
 
+use super::inbox::{Inbox, Next};
 use super::responder::Unanswered;
 use super::status::Status;
 use super::{
@@ -13,6 +14,17 @@ use tracing::level_filters::{LevelFilter, STATIC_MAX_LEVEL};
 use tracing::{Instrument, Level, Span};
 
 pub(super) type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
+
+/// Boxes a future where it is made. `Box::pin` would make it on the stack and copy all of it, though
+/// most of a future that has not been polled is empty.
+#[inline(always)]
+pub(super) fn pin_in_place<F: Future>(make: impl FnOnce() -> F) -> Pin<Box<F>> {
+    Box::into_pin(Box::write(Box::new_uninit(), make()))
+}
+
+/// The most bytes of future that an actor keeps, while it waits, for another message of the same
+/// type. More saves more allocations, and costs idle actors memory.
+const KEPT_FUTURE_BYTES: usize = 256;
 
 /// A message of type `M`, whose reply is an `R`.
 pub(super) struct Letter<M, R> {
@@ -39,13 +51,13 @@ impl<M, R> Letter<M, R> {
         Self::new(to, message, responder, true)
     }
 
-    #[inline]
+    #[inline(always)]
     fn new(to: &Status, message: M, responder: Responder<R>, is_ask: bool) -> Box<Self> {
         // An ask has a use for a caller's span of any level.
         let level = if is_ask { Level::ERROR } else { Level::DEBUG };
         let traced = level <= STATIC_MAX_LEVEL && level <= LevelFilter::current();
         let extras = if traced { trace(to, type_name::<M>(), is_ask) } else { None };
-        Box::new(Self { message, responder, extras })
+        Box::write(Box::new_uninit(), Self { message, responder, extras })
     }
 
     /// A future that succeeds once the handler has returned without failing.
@@ -77,19 +89,31 @@ pub(super) type Envelope<A> = Box<dyn Deliver<A>>;
 
 /// The two things that can become of a letter in a mailbox.
 pub(super) trait Deliver<A: Actor>: Any + Send {
+    /// Handles this letter, and perhaps more of its type. The future may end with a letter that it
+    /// has taken and cannot handle, which must be delivered next.
     fn deliver<'a>(
         self: Box<Self>,
         actor: &'a mut A,
         context: &'a mut Context<A>,
-    ) -> BoxFuture<'a, ()>;
+        inbox: &'a Inbox<A>,
+    ) -> BoxFuture<'a, Option<Envelope<A>>>;
 
     fn discard(self: Box<Self>, actor: &Arc<Status>, reason: &StopReason);
 }
 
 /// The message of an envelope that a mailbox has just refused.
+#[cold]
 pub(super) fn reopen<A: DeferredHandler<M>, M: 'static>(envelope: Envelope<A>) -> M {
-    let letter = (envelope as Box<dyn Any>).downcast::<Letter<M, A::Reply>>();
-    letter.expect("a channel returns the envelope that it was given").message
+    unwrap::<A, Letter<M, A::Reply>>(envelope).message
+}
+
+#[inline]
+fn unwrap<A: Actor, L: Any>(envelope: Envelope<A>) -> Box<L> {
+    (envelope as Box<dyn Any>).downcast().expect("the envelope holds this type of letter")
+}
+
+fn size_of_output<A, B, C, D, Output>(_: impl FnOnce(A, B, C, D) -> Output) -> usize {
+    size_of::<Output>()
 }
 
 impl<A: DeferredHandler<M>, M: Send + 'static> Deliver<A> for Letter<M, A::Reply> {
@@ -97,30 +121,44 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Deliver<A> for Letter<M, A::Reply
         self: Box<Self>,
         actor: &'a mut A,
         context: &'a mut Context<A>,
-    ) -> BoxFuture<'a, ()> {
-        if self.extras.is_none() && self.responder.wait.is_none() {
-            return Box::pin(async move {
-                let Self { message, responder, .. } = *self;
-                actor.handle_deferred(message, responder, context).await;
+        inbox: &'a Inbox<A>,
+    ) -> BoxFuture<'a, Option<Envelope<A>>> {
+        if self.extras.is_some() {
+            return pin_in_place(|| async move {
+                let Self { message, responder, extras } = *self;
+                let Extras { span, handled } = *extras?;
+                let _turn = responder.take_turn(&context.seat);
+                let handling = span.in_scope(|| actor.handle_deferred(message, responder, context));
+                handling.instrument(span).await;
+                if let Some(handled) = handled
+                    && !context.exit.as_ref().is_some_and(StopReason::is_failure)
+                {
+                    let _ = handled.send(());
+                }
+                None
             });
         }
-        Box::pin(async move {
-            let Self { message, responder, extras } = *self;
-            let (span, handled) = extras.map_or((Span::none(), None), |it| (it.span, it.handled));
-            let wait = responder.wait.clone();
-            if let Some(wait) = &wait {
-                wait.taken_by(context.seat.index);
-            }
-            let handling = span.in_scope(|| actor.handle_deferred(message, responder, context));
-            handling.instrument(span).await;
-            // A deferred reply does not depend on this actor's taking another message.
-            if let Some(wait) = wait {
-                wait.end();
-            }
-            if let Some(handled) = handled
-                && !context.exit.as_ref().is_some_and(StopReason::is_failure)
-            {
-                let _ = handled.send(());
+        // One box serves a whole run of plain letters of this type.
+        let keeps = size_of_output(A::handle_deferred) <= KEPT_FUTURE_BYTES;
+        let mut letter = self;
+        pin_in_place(|| async move {
+            loop {
+                let Self { message, responder, .. } = *letter;
+                {
+                    let _turn = responder.take_turn(&context.seat);
+                    actor.handle_deferred(message, responder, context).await;
+                }
+                if !keeps {
+                    return None;
+                }
+                let next = Next::new(context, inbox).await?;
+                if !(&*next as &dyn Any).is::<Self>() {
+                    return Some(next);
+                }
+                letter = unwrap(next);
+                if letter.extras.is_some() {
+                    return Some(letter as Envelope<A>);
+                }
             }
         })
     }
@@ -129,6 +167,6 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Deliver<A> for Letter<M, A::Reply
         let Self { message, mut responder, extras } = *self;
         let _span = extras.as_ref().map(|extras| extras.span.enter());
         DeadLetter::report(actor, DeadLetterCause::Stopped(reason.clone()), message);
-        responder.refuse(Unanswered::Unhandled(reason.clone()));
+        responder.refuse(Unanswered::Unhandled(Box::new(reason.clone())));
     }
 }

@@ -7,15 +7,15 @@
 //! to go empties the mailbox, so that a slow hook keeps no asker waiting. Watchers hear *after* the
 //! destructor. Both happen in `Drop` too, for a task that its runtime drops.
 
-use super::letter::Envelope;
+use super::inbox::{Inbox, Next};
+use super::letter::pin_in_place;
 use super::seat::{Seat, SeatRef, Signals};
 use super::supervisor::Link;
 use super::{Actor, Addr, Context, Restart, StopReason, TARGET, deadlock};
-use crate::channel::Receiver;
 use crate::sync::Arc;
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
-use std::task::{self, Poll};
+use std::task::Poll;
 
 /// The fields are dropped in this order.
 pub(super) struct Life<A: Actor> {
@@ -27,7 +27,7 @@ pub(super) struct Life<A: Actor> {
 /// The part of a life that tells others when it is over.
 struct Tenure<A: Actor> {
     seat: SeatRef,
-    mailbox: Receiver<Envelope<A>>,
+    mailbox: Inbox<A>,
     supervisor: Option<Arc<Link>>,
     /// Why the seat ended. It stays `Killed` if the task is dropped.
     reason: StopReason,
@@ -37,7 +37,7 @@ impl<A: Actor> Life<A> {
     pub(super) fn new(
         address: &Addr<A>,
         index: usize,
-        mailbox: Receiver<Envelope<A>>,
+        mailbox: Inbox<A>,
         supervisor: Option<(Arc<Link>, Restart)>,
     ) -> Self {
         let (supervisor, restart) = supervisor.unzip();
@@ -50,11 +50,14 @@ impl<A: Actor> Life<A> {
     /// The task of an actor without a supervisor.
     pub(super) fn alone(mut self, actor: A) -> impl Future<Output = ()> + Send {
         self.instance = Some(actor);
-        deadlock::acting_as(self.tenure.seat.clone(), async move {
+        let seat = self.tenure.seat.clone();
+        // Boxed, because tokio copies a task several times and over-aligns it.
+        let task = pin_in_place(|| async move {
             let life = &mut self;
             life.tenure.sit_down().await;
             life.tenure.reason = life.run_instance().await;
-        })
+        });
+        deadlock::acting_as(seat, task)
     }
 
     /// The task of a supervised actor.
@@ -93,8 +96,8 @@ impl<A: Actor> Life<A> {
         let seat = &*tenure.seat;
 
         let served = guard(seat, pin!(Some(serve(actor, context, tenure)))).await;
-        let mut reason = served.unwrap_or_else(|reason| reason);
-        if let Err(panic) = StopReason::catch(|| context.sources = None) {
+        let mut reason = served.err().or(context.exit.take()).expect("serving ends for a reason");
+        if let Err(panic) = StopReason::catch(|| context.end_sources(&reason)) {
             reason.supersede(panic);
         }
         seat.waits.end_all();
@@ -103,9 +106,10 @@ impl<A: Actor> Life<A> {
 
         let hook = async { actor.stopped(&reason, context).await };
         let hook = guard(seat, pin!(Some(hook))).await;
-        let dropped = StopReason::catch(|| (*instance, context.sources) = (None, None));
-        context.exit = None;
-        if let Err(mishap) = hook.and(dropped) {
+        let failed = context.exit.take().filter(StopReason::is_failure).map_or(Ok(()), Err);
+        let ended = StopReason::catch(|| context.end_sources(&reason));
+        let dropped = StopReason::catch(|| *instance = None);
+        if let Err(mishap) = hook.and(failed).and(ended).and(dropped) {
             tenure.log(&mishap);
             // A hook cut short by a supervisor that is not restarting it after all was killed.
             let vacated = seat.signals().has(Signals::VACATED);
@@ -119,14 +123,10 @@ impl<A: Actor> Life<A> {
     }
 }
 
-/// Starts the instance and handles messages until something ends it.
-async fn serve<A: Actor>(
-    actor: &mut A,
-    context: &mut Context<A>,
-    tenure: &Tenure<A>,
-) -> StopReason {
+/// Starts the instance and handles messages until there is a reason to end in its context.
+async fn serve<A: Actor>(actor: &mut A, context: &mut Context<A>, tenure: &Tenure<A>) {
     if let Err(error) = actor.started(context).await {
-        return StopReason::Failed(error.into());
+        context.exit = Some(StopReason::Failed(error.into()));
     }
     if !context.exit.as_ref().is_some_and(StopReason::is_failure) {
         tenure.seat.status.announce_start();
@@ -134,68 +134,37 @@ async fn serve<A: Actor>(
             supervisor.up();
         }
     }
-
-    let seat = &*tenure.seat;
-    let mut sources_first = false;
     loop {
-        if let Some(reason) = context.exit.take() {
-            return reason;
+        let Some(mut envelope) = Next::new(context, &tenure.mailbox).await else { return };
+        while let Some(next) = envelope.deliver(actor, context, &tenure.mailbox).await {
+            envelope = next;
         }
-        seat.waits.end_all();
-        let mut recv = tenure.mailbox.recv();
-        let next = poll_fn(|task| {
-            let signals = seat.signals();
-            if signals.ends_instance() {
-                return Poll::Ready(Err(signals.reason()));
-            }
-            let mut from_mailbox = |task: &mut task::Context<'_>| {
-                Pin::new(&mut recv).poll(task).map_err(|_| tenure.seat.status.closed_because())
-            };
-            let Some(sources) = &mut context.sources else { return from_mailbox(task) };
-            // Whichever did not give the last message is asked first.
-            for from_sources in [sources_first, !sources_first] {
-                let next =
-                    if from_sources { sources.poll(task).map(Ok) } else { from_mailbox(task) };
-                if next.is_ready() {
-                    sources_first = !from_sources;
-                    return next;
-                }
-            }
-            Poll::Pending
-        });
-        let envelope = match next.await {
-            Ok(envelope) => envelope,
-            Err(reason) => return reason,
-        };
-        // A receive left waiting would be owed a wake-up that another member could use.
-        drop(recv);
-        envelope.deliver(actor, context).await;
     }
 }
 
 /// Runs the user's `future` until it finishes, panics or is interrupted, and drops it. It is always
 /// polled once, so that every instance sees both of its hooks begin.
-fn guard<'a, F: Future>(
+fn guard<'a, F: Future<Output = ()>>(
     seat: &'a Seat,
     mut future: Pin<&'a mut Option<F>>,
-) -> impl Future<Output = Result<F::Output, StopReason>> {
+) -> impl Future<Output = Result<(), StopReason>> {
     let mut begun = false;
     poll_fn(move |task| {
-        let interrupted = || {
-            let signals = seat.signals();
-            if signals.interrupts() { Poll::Ready(Err(signals.reason())) } else { Poll::Pending }
-        };
-        let mut outcome = if begun { interrupted() } else { Poll::Pending };
-        if outcome.is_pending() {
+        let is_first = !std::mem::replace(&mut begun, true);
+        let outcome = if !is_first && seat.signals().interrupts() {
+            Err(seat.signals().reason())
+        } else {
             let running = future.as_mut().as_pin_mut().expect("a finished guard is not polled");
-            outcome = match StopReason::catch(|| running.poll(task)) {
+            match StopReason::catch(|| running.poll(task)) {
                 // The wake-up of a signal that came before the first poll has been used.
-                Ok(Poll::Pending) if !std::mem::replace(&mut begun, true) => interrupted(),
-                Ok(poll) => poll.map(Ok),
-                Err(panic) => Poll::Ready(Err(panic)),
-            };
-        }
-        outcome.map(|outcome| StopReason::catch(|| future.set(None)).and(outcome))
+                Ok(Poll::Pending) if is_first && seat.signals().interrupts() => {
+                    Err(seat.signals().reason())
+                }
+                Ok(Poll::Pending) => return Poll::Pending,
+                finished => finished.map(drop),
+            }
+        };
+        Poll::Ready(StopReason::catch(|| future.set(None)).and(outcome))
     })
 }
 

@@ -1,11 +1,17 @@
 //! The sending end of an actor's channel, which every strong address shares.
 
+use super::deadlock::{IsFull, Waiting};
 use super::letter::{BoxFuture, Envelope, Letter, reopen};
-use super::seat::Signals;
+use super::seat::{Seat, Signals};
 use super::status::Status;
-use super::{Actor, DeferredHandler, SendError, SendTimeoutError, StopReason, TrySendError};
+use super::{
+    Actor, DeferredHandler, SendError, SendTimeoutError, StopReason, TARGET, TrySendError,
+};
 use crate::channel::Sender;
 use crate::sync::Arc;
+use crate::wait::Kind;
+use std::future::poll_fn;
+use std::pin::pin;
 use std::time::Duration;
 
 /// Holds the channel's only sender, so dropping the last strong address closes it.
@@ -20,8 +26,41 @@ impl<A: Actor> Mailbox<A> {
         self.status.closing(reason);
         if self.sender.close() {
             // A seat that is waiting to be restarted does not listen to the channel.
-            self.status.seats.iter().for_each(|seat| seat.wake());
+            let supervised = |seat: &&Seat| seat.signals().has(Signals::SUPERVISED);
+            self.status.seats.iter().filter(supervised).for_each(Seat::wake);
         }
+    }
+
+    /// The usual way of a send that may wait, with no future to set up. If it returns the envelope,
+    /// the caller must send that.
+    #[inline(always)]
+    pub(super) fn post_at_once(&self, envelope: Envelope<A>) -> Option<Envelope<A>> {
+        let mut envelope = Some(envelope);
+        self.sender.send_at_once(&mut envelope, Kind::Future);
+        envelope
+    }
+
+    /// Drives a wait for room, so that an ask can see the running actor held up by it. The wait is
+    /// listed only between polls, when it cannot have succeeded. That is not so on a rendezvous,
+    /// where the receiver takes the message, so there it is not listed.
+    pub(super) async fn wait_for_room<F: Future>(&self, sending: F) -> F::Output {
+        let (mut sending, mut waiting) = (pin!(sending), None);
+        let gauge = || -> IsFull {
+            let sender = self.sender.downgrade();
+            Box::new(move || sender.upgrade().is_some_and(|it| it.is_full() && !it.is_closed()))
+        };
+        poll_fn(|task| {
+            waiting = None;
+            let outcome = sending.as_mut().poll(task);
+            if outcome.is_pending() && self.sender.capacity() != Some(0) {
+                waiting = Waiting::for_room(&self.status, gauge);
+                if let Some(cycle) = waiting.as_ref().and_then(Waiting::break_cycle) {
+                    tracing::error!(target: TARGET, %cycle, "deadlocked waiting for room");
+                }
+            }
+            outcome
+        })
+        .await
     }
 
     pub(super) fn kill(&self) {
@@ -30,18 +69,6 @@ impl<A: Actor> Mailbox<A> {
         self.status.seats.iter().for_each(|seat| seat.raise(Signals::KILL));
         self.sender.close();
         self.status.seats.iter().for_each(|seat| seat.wake());
-    }
-
-    /// Sends `letter`, waiting for room.
-    #[inline]
-    pub(super) async fn send<M: Send + 'static>(
-        &self,
-        letter: Box<Letter<M, A::Reply>>,
-    ) -> Result<(), SendError<M>>
-    where
-        A: DeferredHandler<M>,
-    {
-        self.sender.send(letter).await.map_err(|error| SendError(reopen(error.0)))
     }
 }
 
@@ -78,7 +105,11 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Accepts<M, A::Reply> for Mailbox<
     }
 
     fn post(&self, letter: Box<Letter<M, A::Reply>>) -> BoxFuture<'_, Result<(), SendError<M>>> {
-        Box::pin(self.send(letter))
+        Box::pin(async {
+            self.wait_for_room(self.sender.send(letter))
+                .await
+                .map_err(|error| SendError(reopen(error.0)))
+        })
     }
 
     fn post_timeout(

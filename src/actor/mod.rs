@@ -78,6 +78,7 @@ mod recipient;
 mod registry;
 mod supervisor;
 mod topic;
+mod watch;
 
 // What users are told.
 mod dead_letter;
@@ -88,6 +89,7 @@ mod reason;
 mod ask;
 mod deadlock;
 mod feed;
+mod inbox;
 mod letter;
 mod mailbox;
 mod sources;
@@ -99,7 +101,7 @@ mod status;
 
 pub use address::{Addr, WeakAddr};
 pub use builder::{Builder, builder, spawn};
-pub use context::{Context, Terminated};
+pub use context::Context;
 pub use dead_letter::{DeadLetter, DeadLetterCause};
 pub use error::{AskError, BoxError, Cycle, FeedError, RegisterError};
 pub use handler::{Actor, DeferredHandler, Handler};
@@ -111,6 +113,7 @@ pub use sources::SourceId;
 pub use status::ActorId;
 pub use supervisor::{Restart, Strategy, Supervisor, SupervisorBuilder};
 pub use topic::{Published, Topic};
+pub use watch::{Terminated, Watchable};
 
 #[doc(no_inline)]
 pub use crate::channel::{SendError, SendTimeoutError, TrySendError};

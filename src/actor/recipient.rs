@@ -5,6 +5,7 @@ use super::mailbox::Accepts;
 use super::{ActorId, AskError, SendError, SendTimeoutError, StopReason, TrySendError, ask};
 use crate::sync::Arc;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::sync::Weak;
 use std::time::Duration;
 
@@ -86,7 +87,9 @@ impl<M, R> Recipient<M, R> {
         "assert_eq!(counter.ask(Add(2)).await?, 2);",
     )]
     pub async fn ask(&self, message: M) -> Result<R, AskError<M>> {
-        ask::ask(&*self.mailbox, message, |letter| self.mailbox.post(letter)).await
+        let (letter, mut asking) = ask::prepare(&*self.mailbox, message)?;
+        self.mailbox.post(letter).await.map_err(|error| AskError::Closed(error.0))?;
+        ask::conclude((&mut asking.answer).await)
     }
 
     /// As [`Addr::try_ask`](super::Addr::try_ask).
@@ -172,6 +175,20 @@ impl<M, R> Recipient<M, R> {
 impl<M, R> Clone for Recipient<M, R> {
     fn clone(&self) -> Self {
         Self { mailbox: Arc::clone(&self.mailbox) }
+    }
+}
+
+impl<M, R> PartialEq for Recipient<M, R> {
+    fn eq(&self, other: &Self) -> bool {
+        self.id() == other.id()
+    }
+}
+
+impl<M, R> Eq for Recipient<M, R> {}
+
+impl<M, R> Hash for Recipient<M, R> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.id().hash(hasher);
     }
 }
 

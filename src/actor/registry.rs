@@ -4,23 +4,19 @@
 //! a name and then checks that the mailbox is open. So no entry outlives its actor.
 
 use super::status::Status;
-use super::{Actor, ActorId, Addr, RegisterError};
+use super::watch::HasStatus;
+use super::{Actor, Addr, RegisterError};
 use crate::sync::Mutex;
 use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 /// An address of any type.
-trait Entry: Any + Send {
-    fn id(&self) -> ActorId;
+trait Entry: HasStatus + Any + Send {
     fn is_closed(&self) -> bool;
 }
 
 impl<A: Actor> Entry for Addr<A> {
-    fn id(&self) -> ActorId {
-        Addr::id(self)
-    }
-
     fn is_closed(&self) -> bool {
         Addr::is_closed(self)
     }
@@ -46,15 +42,11 @@ pub fn register<A: Actor>(name: &str, address: &Addr<A>) -> Result<(), RegisterE
     let mut table = TABLE.lock();
     if let Some(holder) = table.get(name)
         && !holder.is_closed()
-        && holder.id() != address.id()
+        && holder.status().id != address.id()
     {
         return Err(RegisterError::Taken(name.to_owned()));
     }
-    let mut names = address.mailbox.status.registered_as.lock();
-    if !names.iter().any(|known| known == name) {
-        names.push(name.to_owned());
-    }
-    drop(names);
+    address.status().registered_as.lock().insert(name.to_owned());
     if address.is_closed() {
         return Err(RegisterError::Closed);
     }
@@ -74,7 +66,12 @@ pub fn lookup<A: Actor>(name: &str) -> Option<Addr<A>> {
 /// Frees `name`, and returns whether an actor had it. If the registry held that actor's last strong
 /// address, the actor stops.
 pub fn unregister(name: &str) -> bool {
-    let removed = TABLE.lock().remove(name);
+    let mut table = TABLE.lock();
+    let removed = table.remove(name);
+    if let Some(entry) = &removed {
+        entry.status().registered_as.lock().remove(name);
+    }
+    drop(table);
     removed.is_some_and(|entry| !entry.is_closed())
 }
 
@@ -83,7 +80,7 @@ pub(super) fn forget(actor: &Status) {
     let names = std::mem::take(&mut *actor.registered_as.lock());
     for name in names {
         let mut table = TABLE.lock();
-        let ours = table.get(&name).is_some_and(|entry| entry.id() == actor.id);
+        let ours = table.get(&name).is_some_and(|entry| entry.status().id == actor.id);
         let removed = ours.then(|| table.remove(&name));
         drop(table);
         drop(removed);

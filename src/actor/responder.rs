@@ -1,7 +1,8 @@
 //! The handler's end of an ask.
 
 use super::StopReason;
-use super::deadlock::Wait;
+use super::deadlock::{Turn, Wait};
+use super::seat::SeatRef;
 use crate::channel::oneshot;
 use crate::sync::Arc;
 use std::fmt;
@@ -9,7 +10,7 @@ use std::fmt;
 /// Why an asker is told something other than a reply.
 pub(super) enum Unanswered {
     Panicked,
-    Unhandled(StopReason),
+    Unhandled(Box<StopReason>),
 }
 
 /// What an asker receives.
@@ -20,62 +21,91 @@ pub(super) type Answer<R> = Result<R, Unanswered>;
 ///
 /// Dropping it fails the ask with [`AskError::NoReply`](super::AskError::NoReply).
 pub struct Responder<R> {
-    /// `None` for a tell, and once used.
-    asker: Option<oneshot::Sender<Answer<R>>>,
+    /// Detached for a tell, and once used.
+    asker: oneshot::Sender<Answer<R>>,
     /// The asker's wait, if the asker is an actor.
-    pub(super) wait: Option<Arc<Wait>>,
+    wait: Option<Arc<Wait>>,
 }
 
 impl<R> Responder<R> {
     #[inline]
     pub(super) fn nobody() -> Self {
-        Self { asker: None, wait: None }
+        Self { asker: oneshot::Sender::detached(), wait: None }
     }
 
     #[inline]
     pub(super) fn new(wait: Option<Arc<Wait>>) -> (Self, oneshot::Receiver<Answer<R>>) {
         let (asker, answer) = oneshot::channel();
-        (Self { asker: Some(asker), wait }, answer)
+        (Self { asker, wait }, answer)
     }
 
     /// Sends the reply without waiting, or returns it if nobody is waiting for one.
-    #[inline]
+    #[inline(always)]
     pub fn reply(mut self, reply: R) -> Option<R> {
-        match self.take_asker() {
-            Some(asker) => asker.send(Ok(reply)).err().and_then(|error| error.0.ok()),
-            None => Some(reply),
+        if self.asker.is_detached() {
+            return Some(reply);
         }
+        self.take_asker().send(Ok(reply)).err().and_then(|error| error.0.ok())
     }
 
     /// Whether nobody is waiting: the message was a tell, or its asker has given up.
     pub fn is_closed(&self) -> bool {
-        self.asker.as_ref().is_none_or(oneshot::Sender::is_closed)
+        self.asker.is_closed()
+    }
+
+    /// Waits until nobody is waiting, so that work for an asker that has given up can stop.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future changes nothing.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// async fn finish(mut responder: handover::actor::Responder<u32>, work: impl Future<Output = u32>) {
+    ///     tokio::select! {
+    ///         answer = work => _ = responder.reply(answer),
+    ///         () = responder.closed() => {}
+    ///     }
+    /// }
+    /// ```
+    pub async fn closed(&mut self) {
+        self.asker.closed().await;
+    }
+
+    /// Notes that `seat` is handling the message, until the result is dropped.
+    #[inline]
+    pub(super) fn take_turn(&self, seat: &SeatRef) -> Option<Turn> {
+        self.wait.as_ref().map(|wait| Turn::new(wait, seat.index))
     }
 
     pub(super) fn refuse(&mut self, why: Unanswered) {
-        if let Some(asker) = self.take_asker() {
-            let _ = asker.send(Err(why));
+        let _ = self.take_asker().send(Err(why));
+    }
+
+    #[cold]
+    fn abandon(&mut self) {
+        if std::thread::panicking() {
+            self.refuse(Unanswered::Panicked);
         }
+        self.take_asker();
     }
 
     /// Ends the wait here, not when the asker next runs: this actor may ask it something before then.
     #[inline]
-    fn take_asker(&mut self) -> Option<oneshot::Sender<Answer<R>>> {
+    fn take_asker(&mut self) -> oneshot::Sender<Answer<R>> {
         if let Some(wait) = &self.wait {
             wait.end();
         }
-        self.asker.take()
+        std::mem::replace(&mut self.asker, oneshot::Sender::detached())
     }
 }
 
 impl<R> Drop for Responder<R> {
     #[inline]
     fn drop(&mut self) {
-        if self.asker.is_none() {
-        } else if std::thread::panicking() {
-            self.refuse(Unanswered::Panicked);
-        } else {
-            self.take_asker();
+        if !self.asker.is_detached() {
+            self.abandon();
         }
     }
 }

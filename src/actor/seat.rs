@@ -24,11 +24,13 @@ impl Signals {
     /// From the supervisor: end this instance now, and do not wait for its hook.
     pub(super) const INTERRUPT: Self = Self(1 << 2);
     /// Drop whatever is running. Cleared before the `stopped` hook, which a second one can then end.
-    const BREAK: Self = Self(1 << 3);
+    pub(super) const BREAK: Self = Self(1 << 3);
     /// There will be no further instance.
     pub(super) const DOOMED: Self = Self(1 << 4);
     /// From the task itself: it takes no more messages.
     pub(super) const VACATED: Self = Self(1 << 5);
+    /// Set before the address is handed out, if the seat has a supervisor.
+    pub(super) const SUPERVISED: Self = Self(1 << 6);
 
     /// From an address.
     pub(super) const KILL: Self = Self::BREAK.and(Self::DOOMED);
@@ -73,7 +75,8 @@ pub(super) struct Seat {
 }
 
 impl Seat {
-    pub(super) fn new() -> Self {
+    #[inline]
+    fn new() -> Self {
         Self { signals: AtomicU8::new(0), waker: Mutex::new(None), waits: Waits::new() }
     }
 
@@ -107,7 +110,7 @@ impl Seat {
 
     /// Orders a new instance, and withdraws the orders that the last one did not live to see.
     pub(super) fn start(&self) {
-        let stale = Signals::HALT.and(Signals::INTERRUPT);
+        let stale = Signals::HALT.and(Signals::INTERRUPT).and(Signals::BREAK);
         let renew = |flags| {
             (!Signals(flags).has(Signals::DOOMED)).then_some(flags & !stale.0 | Signals::START.0)
         };
@@ -133,6 +136,34 @@ impl Seat {
         let waker = self.waker.lock().clone();
         if let Some(waker) = waker {
             waker.wake();
+        }
+    }
+}
+
+/// The seats of one actor. The usual single seat needs no allocation of its own.
+pub(super) enum Seats {
+    One(Seat),
+    Many(Box<[Seat]>),
+}
+
+impl Seats {
+    #[inline]
+    pub(super) fn new(count: usize) -> Self {
+        match count {
+            1 => Self::One(Seat::new()),
+            _ => Self::Many((0..count).map(|_| Seat::new()).collect()),
+        }
+    }
+}
+
+impl Deref for Seats {
+    type Target = [Seat];
+
+    #[inline]
+    fn deref(&self) -> &[Seat] {
+        match self {
+            Self::One(seat) => std::slice::from_ref(seat),
+            Self::Many(seats) => seats,
         }
     }
 }

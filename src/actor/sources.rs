@@ -7,7 +7,7 @@
 
 use super::letter::Envelope;
 use super::seat::SeatRef;
-use super::{Actor, deadlock};
+use super::{Actor, StopReason, deadlock};
 use crate::queue::SegQueue;
 use crate::sync::{Arc, AtomicBool};
 use crate::wait::{Caller, Kind, budget};
@@ -22,6 +22,15 @@ const FRUITLESS_POLLS: usize = 32;
 /// See [`Context`](super::Context) for an example.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SourceId(u64);
+
+impl SourceId {
+    fn next() -> Self {
+        // Shared by all actors, so that one instance's id means nothing to another.
+        static NEXT: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
+        // Relaxed: only the counter's own order matters.
+        Self(NEXT.fetch_add(1, Relaxed))
+    }
+}
 
 /// What a source has to give.
 pub(super) enum Step<A: Actor> {
@@ -79,6 +88,10 @@ struct Entry<A: Actor> {
 /// See the module's description.
 pub(super) struct Sources<A: Actor> {
     entries: BTreeMap<SourceId, Entry<A>>,
+    /// What the actor has sent itself with no delay. Their ids are due.
+    letters: BTreeMap<SourceId, Envelope<A>>,
+    /// Once the mailbox has run out, the first id that is too late to be drained.
+    cut_off: Option<SourceId>,
     due: Arc<Due>,
     /// Whether the task has yielded since a source last had a turn.
     yielded: bool,
@@ -87,14 +100,17 @@ pub(super) struct Sources<A: Actor> {
 impl<A: Actor> Sources<A> {
     pub(super) fn new(seat: &SeatRef) -> Self {
         let due = Arc::new(Due { ids: SegQueue::new(), seat: seat.clone() });
-        Self { entries: BTreeMap::new(), due, yielded: false }
+        Self {
+            entries: BTreeMap::new(),
+            letters: BTreeMap::new(),
+            cut_off: None,
+            due,
+            yielded: false,
+        }
     }
 
     pub(super) fn add(&mut self, source: Source<A>) -> SourceId {
-        // Shared by all actors, so that one instance's id means nothing to another.
-        static NEXT: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
-        // Relaxed: only the counter's own order matters.
-        let id = SourceId(NEXT.fetch_add(1, Relaxed));
+        let id = SourceId::next();
         let due = Arc::clone(&self.due);
         let alarm = Arc::new(Alarm { id, queued: AtomicBool::new(false), due });
         alarm.enqueue();
@@ -102,8 +118,29 @@ impl<A: Actor> Sources<A> {
         id
     }
 
+    /// Adds a source of one letter that is due now.
+    pub(super) fn post(&mut self, letter: Envelope<A>) -> SourceId {
+        let id = SourceId::next();
+        self.letters.insert(id, letter);
+        self.due.ids.push(id);
+        id
+    }
+
     pub(super) fn remove(&mut self, id: SourceId) -> bool {
-        self.entries.remove(&id).is_some()
+        self.entries.remove(&id).is_some() || self.letters.remove(&id).is_some()
+    }
+
+    /// The next letter that was posted before the first call of this. Later ones are left, or an
+    /// actor that keeps sending to itself could never be stopped.
+    pub(super) fn drain(&mut self) -> Option<Envelope<A>> {
+        let cut_off = *self.cut_off.get_or_insert_with(SourceId::next);
+        self.letters.first_entry().filter(|first| *first.key() < cut_off).map(|it| it.remove())
+    }
+
+    pub(super) fn discard_letters(&mut self, reason: &StopReason) {
+        while let Some((_, letter)) = self.letters.pop_first() {
+            letter.discard(&self.due.seat.status, reason);
+        }
     }
 
     /// The next message of any source. They take turns.
@@ -117,6 +154,9 @@ impl<A: Actor> Sources<A> {
         self.yielded = false;
         for _ in 0..FRUITLESS_POLLS {
             let Some(id) = self.due.ids.pop() else { return Poll::Pending };
+            if let Some(letter) = self.letters.remove(&id) {
+                return Poll::Ready(letter);
+            }
             let Some(Entry { source, alarm, waker }) = self.entries.get_mut(&id) else { continue };
             // AcqRel pairs with the swap in `enqueue`.
             alarm.queued.swap(false, AcqRel);
@@ -134,5 +174,12 @@ impl<A: Actor> Sources<A> {
             }
         }
         Caller::future(context).yield_now()
+    }
+}
+
+impl<A: Actor> Drop for Sources<A> {
+    fn drop(&mut self) {
+        // Letters are left only if the runtime dropped the task.
+        self.discard_letters(&StopReason::Killed);
     }
 }

@@ -3,11 +3,13 @@
 //! A status lasts through restarts, and holding one does not keep the actor running.
 
 use super::dead_letter::Hook;
-use super::seat::Seat;
+use super::deadlock::Waiting;
+use super::seat::Seats;
 use super::{StopReason, registry};
 use crate::sync::{Arc, AtomicBool, AtomicUsize, Mutex, fence};
 use crate::wait::{Caller, Deadline, WaitList, Waiter, block_on};
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::fmt;
 use std::future::poll_fn;
 use std::sync::OnceLock;
@@ -43,10 +45,10 @@ pub(super) struct Status {
     pub(super) id: ActorId,
     name: Cow<'static, str>,
     /// One for each member of a group, and otherwise one.
-    pub(super) seats: Box<[Seat]>,
+    pub(super) seats: Seats,
     pub(super) dead_letters: Option<Hook>,
     /// The names that it has been given in the registry.
-    pub(super) registered_as: Mutex<Vec<String>>,
+    pub(super) registered_as: Mutex<BTreeSet<String>>,
     /// Who closed the mailbox. Unset if the last address did.
     closed_because: OnceLock<StopReason>,
     /// Seats that may yet take a message.
@@ -62,13 +64,14 @@ pub(super) struct Status {
 }
 
 impl Status {
+    #[inline]
     pub(super) fn new(name: Cow<'static, str>, seats: usize, hook: Option<Hook>) -> Arc<Self> {
         Arc::new(Self {
             id: ActorId::next(),
             name,
-            seats: (0..seats).map(|_| Seat::new()).collect(),
+            seats: Seats::new(seats),
             dead_letters: hook,
-            registered_as: Mutex::new(Vec::new()),
+            registered_as: Mutex::new(BTreeSet::new()),
             closed_because: OnceLock::new(),
             serving: AtomicUsize::new(seats),
             unfinished: AtomicUsize::new(seats),
@@ -101,13 +104,13 @@ impl Status {
     /// Notes that a seat will take no more messages. Returns whether it was the last.
     pub(super) fn stop_serving(&self) -> bool {
         // AcqRel pairs with the other seats' calls: their receives come before the last one's drain.
-        self.serving.fetch_sub(1, AcqRel) == 1
+        self.seats.len() == 1 || self.serving.fetch_sub(1, AcqRel) == 1
     }
 
     /// Notes that a seat's task is over. The last one's reason is the actor's.
     pub(super) fn finish(&self, reason: StopReason) {
         // AcqRel pairs with the other seats' calls: their hooks come before the announcement.
-        if self.unfinished.fetch_sub(1, AcqRel) == 1 {
+        if self.seats.len() == 1 || self.unfinished.fetch_sub(1, AcqRel) == 1 {
             registry::forget(self);
             self.announce_end(reason);
         }
@@ -129,7 +132,7 @@ impl Status {
     }
 
     pub(super) async fn stopped(self: Arc<Self>) -> StopReason {
-        let mut watch = Watch::new(&self);
+        let (mut watch, _waiting) = (Watch::new(&self), Waiting::for_end(&self));
         poll_fn(|context| watch.poll(Caller::future(context), || false)).await;
         self.end()
     }

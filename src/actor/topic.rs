@@ -1,6 +1,6 @@
 //! Publish and subscribe.
 
-use super::letter::{BoxFuture, Letter};
+use super::letter::{BoxFuture, Letter, reopen};
 use super::mailbox::{Accepts, Mailbox};
 use super::{ActorId, Addr, DeadLetter, DeadLetterCause, DeferredHandler, TrySendError};
 use crate::sync::{Arc, Mutex};
@@ -56,12 +56,19 @@ enum WhenFull {
 pub struct Published {
     /// How many mailboxes it went into.
     pub delivered: usize,
-    /// How many subscribers missed it because their mailbox was full. For each, it is also a
-    /// [`DeadLetter`].
+    /// How many subscribers missed it because their mailbox was full, or closed while the publisher
+    /// was waiting for room. For each, it is also a [`DeadLetter`].
     pub lost: usize,
 }
 
-/// A mailbox that takes an `M`, whatever it replies with. The waiting calls say whether it was open.
+impl Published {
+    fn count(&mut self, delivered: bool) {
+        *if delivered { &mut self.delivered } else { &mut self.lost } += 1;
+    }
+}
+
+/// A mailbox that takes an `M`, whatever it replies with. The waiting calls say whether it did,
+/// and report a dead letter if not.
 trait Subscriber<M>: Send + Sync {
     fn try_tell(&self, message: M) -> Result<(), TrySendError<M>>;
     /// Leaves the message where it is until the wait is over.
@@ -77,14 +84,21 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Subscriber<M> for Mailbox<A> {
 
     fn tell<'a>(&'a self, message: &'a mut Option<M>) -> BoxFuture<'a, bool> {
         Box::pin(async {
-            let room = self.sender.reserve().await.ok();
-            let letter = message.take().map(|message| Letter::tell(&self.status, message));
-            room.zip(letter).is_some_and(|(room, letter)| room.send(letter).is_ok())
+            let room = self.wait_for_room(self.sender.reserve()).await;
+            let Some(message) = message.take() else { return false };
+            let sent = match room {
+                Ok(room) => {
+                    room.send(Letter::tell(&self.status, message)).map_err(|it| reopen(it.0))
+                }
+                Err(_) => Err(message),
+            };
+            sent.map_err(|message| DeadLetter::refused(&self.status, message)).is_ok()
         })
     }
 
     fn tell_blocking(&self, message: M) -> bool {
-        self.post_blocking(Letter::tell(&self.status, message)).is_ok()
+        let sent = self.post_blocking(Letter::tell(&self.status, message));
+        sent.map_err(|error| DeadLetter::refused(&self.status, error.0)).is_ok()
     }
 
     fn lose(&self, message: M) {
@@ -119,8 +133,8 @@ impl<M: Clone + Send + 'static> Topic<M> {
         Arc::make_mut(&mut self.subscriptions.lock()).remove(&id).is_some()
     }
 
-    /// Sends `message` to every subscriber that has room, and then waits for those that asked for
-    /// backpressure. See [`Topic`] for an example.
+    /// Sends `message` to every subscriber that has room, and then waits in turn for those that
+    /// asked for backpressure. See [`Topic`] for an example.
     ///
     /// # Cancel safety
     ///
@@ -130,7 +144,7 @@ impl<M: Clone + Send + 'static> Topic<M> {
         budget::proceed().await;
         let (mut published, stragglers) = self.offer(message);
         for mut late in stragglers {
-            published.delivered += usize::from(late.subscriber.tell(&mut late.message).await);
+            published.count(late.subscriber.tell(&mut late.message).await);
         }
         published
     }
@@ -153,7 +167,7 @@ impl<M: Clone + Send + 'static> Topic<M> {
         let (mut published, stragglers) = self.offer(message);
         for mut late in stragglers {
             let told = late.message.take().is_some_and(|it| late.subscriber.tell_blocking(it));
-            published.delivered += usize::from(told);
+            published.count(told);
         }
         published
     }

@@ -168,3 +168,18 @@ fn a_watcher_hears_nothing_of_a_restart_or_after_cancelling() {
         assert_eq!(log.take(), ["w up"]);
     });
 }
+
+#[test]
+fn weak_addresses_recipients_and_supervisors_can_be_watched() {
+    paused(async {
+        let (log, root) = (Log::default(), prompt().name("root").spawn());
+        let (watcher, other) = (log.spawn("w"), Log::default().child(&root, "a"));
+        let (weak, recipient) = (other.downgrade(), other.recipient::<Add>());
+        assert_eq!(recipient, other.recipient());
+        root.shutdown(HOUR).await;
+        let watch = run(move |it| [it.watch(&weak), it.watch(&recipient), it.watch(&root)]);
+        watcher.tell(watch).await.unwrap();
+        settle().await;
+        assert_eq!(log.take()[1..], ["a", "a", "root"].map(|it| format!("w saw {it} Shutdown")));
+    });
+}

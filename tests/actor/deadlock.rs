@@ -180,16 +180,86 @@ fn a_started_hook_that_asks_a_later_sibling_is_told_of_the_cycle() {
 }
 
 #[test]
-fn a_sibling_that_waits_on_the_crashed_child_is_interrupted_without_using_up_its_grace() {
+fn a_sibling_that_waits_on_the_crashed_child_is_interrupted_early_and_finishes_its_hook() {
     paused(async {
-        let root = prompt().strategy(Strategy::OneForAll).grace(HOUR).spawn();
-        let [a, b] = [(); 2].map(|()| root.spawn(Probe::default));
-        let (held, start) = (hold(&a).await, Instant::now());
-        a.tell(Boom).await.unwrap();
-        b.tell(Relay(vec![a])).await.unwrap();
-        settle().await;
-        drop(held);
-        b.ask(Add(0)).await.unwrap();
-        assert!(start.elapsed() < SECOND);
+        for nested in [false, true] {
+            let (log, root) = (Log::default(), prompt().strategy(Strategy::OneForAll));
+            let root = root.grace(HOUR).spawn();
+            let a = root.spawn(Probe::default);
+            let nested =
+                nested.then(|| prompt().grace(HOUR).spawn_under(&root, Restart::Permanent));
+            let parent = nested.as_ref().unwrap_or(&root);
+            let b = log.probe("b").slow_stop(SECOND).under(parent, Restart::Permanent);
+            let (held, start) = (hold(&a).await, Instant::now());
+            a.tell(Boom).await.unwrap();
+            b.tell(Relay(vec![a])).await.unwrap();
+            settle().await;
+            drop(held);
+            b.ask(Add(0)).await.unwrap();
+            assert!(start.elapsed() < 2 * SECOND);
+            assert_eq!(log.take(), ["b up", "b down Restarting", "b up"]);
+        }
+    });
+}
+
+/// `a` asks `b`, which has been waiting for room in the mailbox of `a`. The ask comes from the
+/// handler that was holding `a` up, or from the next, whose message has just made room.
+async fn ask_of_a_blocked_teller(room: usize, from_the_backlog: bool) -> Result<u64, String> {
+    let (a, b) = (Log::default().builder("a").mailbox(room), Log::default().spawn("b"));
+    let (a, (answer, answered)) = (a.spawn(Probe::default()), oneshot::channel());
+    let (to_a, to_b) = (a.clone(), b.clone());
+    let ask = async move {
+        let _ = answer.send(to_b.ask(Add(1)).await.map_err(|error| error.to_string()));
+    };
+    if from_the_backlog {
+        a.tell(Nap(SECOND)).await.unwrap();
+        b.tell(Await(async move {
+            to_a.tell(Await(ask)).await.unwrap();
+            for _ in 0..room {
+                to_a.tell(Add(1)).await.unwrap();
+            }
+        }))
+        .await
+        .unwrap();
+    } else {
+        a.tell(Await(async {
+            sleep(SECOND).await;
+            ask.await
+        }))
+        .await
+        .unwrap();
+        a.tell(Add(1)).await.unwrap();
+        b.tell(Await(async move { to_a.tell(Add(1)).await })).await.unwrap();
+    }
+    answered.await.unwrap()
+}
+
+#[test]
+fn a_tell_that_is_waiting_for_room_is_part_of_a_cycle() {
+    paused(async {
+        let error = ask_of_a_blocked_teller(1, false).await.unwrap_err();
+        assert_eq!(error, "the ask would deadlock: a -> b -> a");
+    });
+}
+
+#[test]
+fn a_tell_that_has_just_been_given_room_is_no_wait() {
+    paused(async {
+        assert_eq!(ask_of_a_blocked_teller(1, true).await, Ok(1));
+        assert_eq!(ask_of_a_blocked_teller(0, true).await, Ok(1));
+    });
+}
+
+#[test]
+fn a_wait_for_an_actor_to_stop_is_part_of_a_cycle() {
+    paused(async {
+        let [parent, child] = ["p", "c"].map(|name| Log::default().spawn(name));
+        let held = hold(&child).await;
+        let (back, ()) = tokio::join!(biased; child.ask(Relay(vec![parent.clone()])), async {
+            parent.tell(Await(child.stopped())).await.unwrap();
+            settle().await;
+            drop(held);
+        });
+        assert_eq!(back.unwrap().unwrap_err(), "c -> p -> c");
     });
 }

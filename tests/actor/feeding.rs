@@ -114,6 +114,16 @@ fn nothing_is_acknowledged_early_and_the_window_bounds_what_is_taken() {
 }
 
 #[test]
+fn a_delivery_that_follows_a_tell_of_its_type_is_acknowledged() {
+    paused(async {
+        let (queue, address) = (Queue::of([Add(1)]), actor::spawn(Probe::default()));
+        address.tell(Add(1)).await.unwrap();
+        address.feed(&queue, 1).await.unwrap();
+        assert_eq!(queue.log.take(), ["acked 0"]);
+    });
+}
+
+#[test]
 fn a_deferred_reply_is_what_acknowledges() {
     paused(async {
         let ((first, replied), (second, dropped)) = (oneshot::channel(), oneshot::channel());

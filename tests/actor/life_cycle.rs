@@ -264,3 +264,11 @@ fn dropping_the_runtime_kills_its_actors_and_reports_their_backlog() {
 fn spawning_outside_a_runtime_panics() {
     assert!(panics(|| actor::spawn(Probe::default())));
 }
+
+#[test]
+fn a_failure_in_the_stopped_hook_is_the_reason() {
+    paused(async {
+        let stopped = Probe::default().failing_stop().spawn().stopped();
+        assert_eq!(stopped.await.to_string(), "failed: not flushed");
+    });
+}

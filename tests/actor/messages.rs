@@ -132,6 +132,23 @@ fn messages_of_different_types_keep_their_order_in_every_mailbox() {
 }
 
 #[test]
+fn runs_of_one_type_keep_their_order_around_other_types_and_large_handlers() {
+    paused(async {
+        let log = Log::default();
+        let address = actor::builder().unbounded_mailbox().spawn(log.probe("a"));
+        for number in 0..90 {
+            let (log, ballast) = (log.clone(), [number; 256]);
+            match number % 9 {
+                0..6 => address.try_tell(Note(number)).unwrap(),
+                _ => address.try_tell(run(move |_| log.push(format!("a {}", ballast[9])))).unwrap(),
+            }
+        }
+        address.ask(Add(0)).await.unwrap();
+        assert_eq!(log.take()[1..], notes("a", 0..90));
+    });
+}
+
+#[test]
 fn the_default_mailbox_holds_64_and_an_unbounded_one_any_number() {
     paused(async {
         let unbounded = actor::builder().unbounded_mailbox().spawn(Probe::default());
@@ -139,6 +156,7 @@ fn the_default_mailbox_holds_64_and_an_unbounded_one_any_number() {
             let _held = hold(&address).await;
             assert_eq!((0..10_000).filter(|_| address.try_tell(Add(1)).is_ok()).count(), room);
             assert_eq!(address.backlog(), room);
+            assert_eq!(address.capacity(), (room == 64).then_some(64));
         }
     });
 }
@@ -187,7 +205,8 @@ fn a_reply_that_nobody_awaits_comes_back() {
         let ((tell, told), (ask, asked)) = (oneshot::channel(), oneshot::channel());
         address.tell(Later(tell)).await.unwrap();
         assert!(address.ask_timeout(Later(ask), SECOND).await.is_err());
-        for responder in [told.await.unwrap(), asked.await.unwrap()] {
+        for mut responder in [told.await.unwrap(), asked.await.unwrap()] {
+            responder.closed().await;
             assert!(responder.is_closed());
             assert_eq!(responder.reply(1), Some(1));
         }

@@ -100,6 +100,7 @@ pub struct Probe {
     stop_takes: Duration,
     on_start: Option<Hook>,
     panics_in_stop: bool,
+    fails_in_stop: bool,
     /// Asked on starting, once it is there.
     greets: Arc<Mutex<Option<Addr<Probe>>>>,
 }
@@ -115,6 +116,10 @@ impl Probe {
 
     pub fn panicking_stop(self) -> Self {
         Self { panics_in_stop: true, ..self }
+    }
+
+    pub fn failing_stop(self) -> Self {
+        Self { fails_in_stop: true, ..self }
     }
 
     pub fn greeting(self, greets: &Arc<Mutex<Option<Addr<Probe>>>>) -> Self {
@@ -162,8 +167,11 @@ impl Actor for Probe {
         Ok(())
     }
 
-    async fn stopped(&mut self, reason: &StopReason, _: &mut Context<Self>) {
+    async fn stopped(&mut self, reason: &StopReason, context: &mut Context<Self>) {
         take(self.stop_takes).await;
+        if self.fails_in_stop {
+            context.fail("not flushed");
+        }
         if self.panics_in_stop {
             boom();
         }

@@ -296,3 +296,16 @@ fn the_longest_durations_work_and_a_backwards_backoff_is_refused() {
         assert!(matches!(root.shutdown(most).await, StopReason::Shutdown));
     });
 }
+
+#[test]
+fn a_start_that_fails_slowly_is_no_good_run() {
+    paused(async {
+        let log = Log::default();
+        let root = Supervisor::builder().backoff(SECOND, 8 * SECOND).spawn();
+        let failing = log.probe("a").slow_start(10 * SECOND).on_start(|_| Err("no".into()));
+        failing.under(&root, Restart::Permanent);
+        sleep(100 * SECOND).await;
+        let failures = log.times("a down Failed");
+        assert!(failures[4] - failures[3] >= 14 * SECOND);
+    });
+}

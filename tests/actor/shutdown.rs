@@ -116,3 +116,16 @@ fn a_child_added_during_or_after_a_shutdown_is_killed_unstarted() {
         assert_eq!(log.take(), [""; 0]);
     });
 }
+
+#[test]
+fn a_crash_during_a_shutdown_does_not_wait_out_its_backoff() {
+    paused(async {
+        let (log, root) = (Log::default(), Supervisor::builder().backoff(HOUR, HOUR).spawn());
+        let address = log.child(&root, "a");
+        address.tell(Nap(SECOND)).await.unwrap();
+        address.tell(Boom).await.unwrap();
+        address.tell(Note(1)).await.unwrap();
+        assert!(matches!(root.shutdown(60 * SECOND).await, StopReason::Shutdown));
+        assert_eq!(log.take()[2..], ["a up", "a 1", "a down Shutdown"]);
+    });
+}

@@ -160,3 +160,49 @@ fn a_panicking_stream_is_a_panic_of_its_actor() {
         assert!(matches!(address.stopped().await, StopReason::Panicked(_)));
     });
 }
+
+#[test]
+fn what_an_actor_sent_itself_is_drained_by_a_stop_and_reported_after_a_panic() {
+    paused(async {
+        let log = Log::default();
+        let send_three = |context: &mut actor::Context<Probe>| {
+            [0, 1, 2].map(|number| context.tell_after(Duration::ZERO, Note(number)))
+        };
+        let address = log.spawn("a");
+        address.try_tell(run(send_three)).unwrap();
+        address.stop();
+        address.stopped().await;
+        assert_eq!(log.take(), ["a up", "a 0", "a 1", "a 2", "a down Stopped"]);
+
+        let address = log.spawn("a");
+        let crash = run(move |context| {
+            let ids = send_three(context);
+            assert!(context.cancel(ids[1]));
+            boom()
+        });
+        let _: Result<(), _> = address.ask(crash).await;
+        address.stopped().await;
+        let lost = [0, 2].map(|number| format!("a lost {number} Stopped(Panicked(\"boom\"))"));
+        assert_eq!(log.take()[1..3], lost);
+    });
+}
+
+#[test]
+fn an_actor_that_keeps_sending_to_itself_can_be_stopped() {
+    struct Again;
+    impl actor::Handler<Again> for Probe {
+        type Reply = ();
+        async fn handle(&mut self, _: Again, context: &mut actor::Context<Self>) {
+            context.tell_after(Duration::ZERO, Again);
+        }
+    }
+
+    paused(async {
+        let log = Log::default();
+        let address = log.spawn("a");
+        address.ask(Again).await.unwrap();
+        address.stop();
+        address.stopped().await;
+        assert_eq!(log.take(), ["a up", "a lost other Stopped(Stopped)", "a down Stopped"]);
+    });
+}

@@ -91,3 +91,16 @@ fn failures_restarts_and_dead_letters_are_events() {
         assert_eq!(log.take(), events.map(|event| format!(" {event} \"a\"")));
     });
 }
+
+#[test]
+fn a_fed_message_is_handled_in_the_span_of_the_feed() {
+    paused(async {
+        let ((log, _guard), (sender, queue)) =
+            (record(LevelFilter::INFO), handover::channel::unbounded());
+        sender.try_send(run(|_| info!("fed"))).unwrap();
+        drop(sender);
+        let address = actor::spawn(Probe::default());
+        address.feed(&queue, 1).instrument(info_span!("feed")).await.unwrap();
+        assert_eq!(log.take(), ["feed/ fed"]);
+    });
+}

@@ -60,7 +60,7 @@ fn a_full_subscriber_delays_the_publisher_but_no_subscriber_with_room() {
             all[0].kill();
             drop(held.1);
         });
-        assert_eq!((published.delivered, published.lost), (2, 0));
+        assert_eq!((published.delivered, published.lost), (2, 1));
         assert_eq!(all[1].ask(Add(0)).await.unwrap(), 1);
     });
 }
@@ -105,5 +105,20 @@ fn threads_publish_with_backpressure() {
         let publish = || (0..500).for_each(|_| assert_eq!(topic.publish_blocking(Add(1)).lost, 0));
         std::thread::scope(|scope| drop([scope.spawn(publish), scope.spawn(publish)]));
         assert_eq!(address.ask(Add(0)).await.unwrap(), 1000);
+    });
+}
+
+#[test]
+fn a_subscriber_that_stops_while_it_is_waited_for_gets_a_dead_letter() {
+    paused(async {
+        let (log, topic) = (Log::default(), Topic::new());
+        let address = log.builder("a").mailbox(0).spawn(Probe::default());
+        let _held = hold(&address).await;
+        topic.subscribe(&address);
+        let (published, ()) = tokio::join!(topic.publish(Note(1)), async {
+            settle().await;
+            address.stop();
+        });
+        assert_eq!((published.lost, log.take()), (1, vec!["a lost 1 Stopped(Stopped)".into()]));
     });
 }

@@ -17,6 +17,8 @@ pub(super) enum Order {
     Start,
     /// Go down after the current message, keeping the mailbox.
     Halt,
+    /// After a `Halt`: the current message is stuck, so drop it, but still run the hook.
+    Break,
     /// Go down now, keeping the mailbox.
     Interrupt,
     /// Drain the mailbox, and be gone.
@@ -88,8 +90,10 @@ pub(super) struct Child {
 pub(super) enum State {
     /// It waits for the supervisor, which lets an ask of it be seen to close a cycle.
     Down { _held: Waiting },
-    /// It was told to start at this time.
-    Started(Instant),
+    /// It has been told to start.
+    Starting,
+    /// It has been running since this time.
+    Up(Instant),
 }
 
 impl Child {
@@ -130,8 +134,8 @@ impl Child {
         self.link.set_awaited(None);
         let down = State::Down { _held: Waiting::for_seat(&self.held_seat, supervisor) };
         match std::mem::replace(&mut self.state, down) {
-            State::Started(since) => now - since,
-            State::Down { .. } => Duration::ZERO,
+            State::Up(since) => now - since,
+            State::Down { .. } | State::Starting => Duration::ZERO,
         }
     }
 

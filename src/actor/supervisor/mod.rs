@@ -7,12 +7,13 @@ mod tree;
 pub(super) use link::Link;
 pub use policy::{Restart, Strategy};
 
-use super::letter::Envelope;
+use super::inbox::Inbox;
 use super::life::Life;
 use super::seat::{SeatRef, Signals};
 use super::status::Status;
-use super::{Actor, Addr, StopReason, after};
-use crate::channel::{self, Receiver, Sender};
+use super::watch::HasStatus;
+use super::{Actor, ActorId, Addr, StopReason, after};
+use crate::channel::{self, Sender};
 use crate::sync::Arc;
 use link::{Child, Event, Order};
 use policy::{Backoff, Limit};
@@ -138,6 +139,12 @@ impl Supervisor {
         Arc::clone(&self.0.gate.status).stopped()
     }
 
+    /// The supervisor's id, as it appears in a [`Cycle`](super::Cycle) or a
+    /// [`Terminated`](super::Terminated).
+    pub fn id(&self) -> ActorId {
+        self.0.gate.status.id
+    }
+
     /// The supervisor's [name](SupervisorBuilder::name).
     pub fn name(&self) -> &str {
         self.0.gate.status.name()
@@ -148,7 +155,7 @@ impl Supervisor {
         &self,
         address: &Addr<A>,
         index: usize,
-        mailbox: Receiver<Envelope<A>>,
+        mailbox: Inbox<A>,
         restart: Restart,
         factory: impl FnMut() -> A + Send + 'static,
     ) {
@@ -158,12 +165,14 @@ impl Supervisor {
             match order {
                 Order::Start => seat.start(),
                 Order::Halt => seat.signal(Signals::HALT),
+                Order::Break => seat.signal(Signals::BREAK),
                 Order::Interrupt => seat.signal(Signals::INTERRUPT),
                 Order::Stop => strong.stop(StopReason::Shutdown),
                 Order::Abort => seat.signal(Signals::ABORT),
             }
         };
         let seat = SeatRef::new(&address.mailbox.status, index);
+        seat.raise(Signals::SUPERVISED);
         let link = self.add(seat.clone(), seat, orders);
         if self.0.events.is_closed() {
             address.kill();
@@ -184,6 +193,12 @@ impl Supervisor {
         // A child that is refused is dropped, which aborts it.
         let _ = self.0.events.try_send(Event::Add(child));
         link
+    }
+}
+
+impl HasStatus for Supervisor {
+    fn status(&self) -> &Arc<Status> {
+        &self.0.gate.status
     }
 }
 
@@ -263,6 +278,10 @@ impl SupervisorBuilder {
     }
 
     /// Starts a supervisor as the last child of `parent`.
+    ///
+    /// It counts as started once the children that it has at that moment have, and at first it may
+    /// have none. If its next sibling needs one of them, await that one's [`Addr::started`] before
+    /// adding the sibling. Restarts keep the order by themselves.
     pub fn spawn_under(self, parent: &Supervisor, restart: Restart) -> Supervisor {
         self.start(parent.0.runtime.clone(), Some((parent, restart)))
     }

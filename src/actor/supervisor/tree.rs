@@ -27,6 +27,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 use tokio::time::Instant;
 
+/// The longest backoff during a shutdown, whose deadline a longer one would use up.
+const PAUSE_IN_SHUTDOWN: Duration = Duration::from_millis(10);
+
 /// A supervisor's settings.
 #[derive(Clone, Debug)]
 pub(super) struct Policy {
@@ -67,6 +70,16 @@ struct Ending {
     deadline: Option<Instant>,
 }
 
+/// The child that has been told to halt.
+#[derive(Clone, Copy)]
+struct Halting {
+    key: SeatKey,
+    /// When it will be interrupted, unless it has been.
+    deadline: Option<Instant>,
+    /// Whether it has had its `Break`. A second could reach its `stopped` hook.
+    broken: bool,
+}
+
 /// See the module's description.
 pub(super) struct Tree {
     policy: Policy,
@@ -80,8 +93,7 @@ pub(super) struct Tree {
     /// In the order in which they were added.
     children: BTreeMap<SeatKey, Box<Child>>,
     to_halt: BTreeSet<SeatKey>,
-    /// The child that has been told to halt, and when it will be interrupted, unless it has been.
-    halting: Option<(SeatKey, Option<Instant>)>,
+    halting: Option<Halting>,
     resting: BTreeSet<(Instant, SeatKey)>,
     to_start: BTreeSet<SeatKey>,
     starting: BTreeSet<SeatKey>,
@@ -131,7 +143,7 @@ impl Tree {
 
     fn next_alarm(&self) -> Option<Instant> {
         let ending = self.ending.as_ref().and_then(|ending| ending.deadline);
-        let halting = self.halting.and_then(|(_, deadline)| deadline);
+        let halting = self.halting.and_then(|halting| halting.deadline);
         let resting = self.resting.first().map(|(until, _)| *until);
         [ending, halting, resting].into_iter().flatten().min()
     }
@@ -147,7 +159,10 @@ impl Tree {
                 self.end(Manner::Drain, StopReason::Shutdown, Some(deadline));
             }
             Event::FromParent(order) => self.obey(order),
-            Event::Up(key) => drop(self.starting.remove(&key)),
+            Event::Up(key) => {
+                self.starting.remove(&key);
+                self.children.entry(key).and_modify(|child| child.state = State::Up(now));
+            }
             Event::Down(key, reason) => self.child_down(key, reason, now),
             Event::Gone(key) => {
                 if self.children.remove(&key).is_some_and(|child| child.is_down()) {
@@ -158,7 +173,7 @@ impl Tree {
                 }
             }
         }
-        self.halting = self.halting.filter(|(key, _)| self.to_halt.contains(key));
+        self.halting = self.halting.filter(|halting| self.to_halt.contains(&halting.key));
     }
 
     fn obey(&mut self, order: Order) {
@@ -177,6 +192,8 @@ impl Tree {
             (Order::Interrupt, _) if is_last_life => self.obey(Order::Abort),
             // It went down by itself as the order was on its way.
             (Order::Halt | Order::Interrupt, _) => {}
+            // `halt_next` will find the same cycle, and pass the order on.
+            (Order::Break, _) => {}
             (Order::Stop, _) => self.end(Manner::Drain, StopReason::Shutdown, None),
             (Order::Abort, Phase::Down(Some(reason))) if reason.is_failure() => {
                 let reason = reason.clone();
@@ -209,6 +226,7 @@ impl Tree {
         } else if self.policy.limit.admit(now) {
             tracing::warn!(target: TARGET, supervisor, child = name, %reason, "restarting");
             let pause = self.policy.backoff.next(&mut child.backoff, uptime);
+            let pause = if self.ending.is_some() { pause.min(PAUSE_IN_SHUTDOWN) } else { pause };
             self.resting.insert((after(now, pause), key));
             match self.policy.strategy {
                 Strategy::OneForOne => {}
@@ -290,21 +308,28 @@ impl Tree {
             }
             return;
         };
-        let (key, deadline) = self.halting.get_or_insert_with(|| {
+        let halting = self.halting.get_or_insert_with(|| {
             self.children[&last].order(Order::Halt);
-            (last, Some(after(now, self.policy.grace)))
+            Halting { key: last, deadline: Some(after(now, self.policy.grace)), broken: false }
         });
-        let Some(due) = *deadline else { return };
-        let child = &self.children[key];
-        // A handler that is waiting for a sibling that is down would only use up its grace.
-        let waiting = Waiting::for_seat(&self.gate, &child.reports_from);
-        let hurried = matches!(self.phase, Phase::Halting { hurried: true, .. });
-        if hurried || due <= now || waiting.break_cycle().is_some() {
-            *deadline = None;
+        let Some(due) = halting.deadline else { return };
+        let child = &self.children[&halting.key];
+        let (supervisor, name) = (self.gate.status.name(), child.name());
+        if due <= now || matches!(self.phase, Phase::Halting { hurried: true, .. }) {
+            tracing::warn!(target: TARGET, supervisor, child = name, "interrupted for a restart");
+            halting.deadline = None;
             child.link.set_awaited(None);
-            child.order(Order::Interrupt);
-        } else {
-            child.link.set_awaited(Some(waiting));
+            return child.order(Order::Interrupt);
+        }
+        let wait = || Waiting::for_seat(&self.gate, &child.reports_from);
+        child.link.set_awaited(Some(wait()));
+        // A handler that is waiting for a sibling that is down would only use up its grace.
+        if !halting.broken
+            && let Some(cycle) = wait().break_cycle()
+        {
+            tracing::warn!(target: TARGET, supervisor, child = name, %cycle, "interrupted for a restart");
+            halting.broken = true;
+            child.order(Order::Break);
         }
     }
 
@@ -325,7 +350,7 @@ impl Tree {
             && let Some(key) = self.to_start.pop_first()
             && let Some(child) = self.children.get_mut(&key)
         {
-            child.state = State::Started(now);
+            child.state = State::Starting;
             if ordered || owes_up {
                 let waiter = if ordered { &self.gate } else { &self.front };
                 child.link.set_awaited(Some(Waiting::for_seat(waiter, &child.reports_from)));

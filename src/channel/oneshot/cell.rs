@@ -178,6 +178,16 @@ pub(super) fn new<T>() -> (Input<T>, Output<T>) {
 }
 
 impl<T> Input<T> {
+    /// The same as one that has finished.
+    #[cfg(feature = "tokio")]
+    pub(super) const DETACHED: Self = Self(None);
+
+    #[cfg(feature = "tokio")]
+    #[inline]
+    pub(super) fn is_detached(&self) -> bool {
+        self.0.is_none()
+    }
+
     /// Sends `value` if there is one, and leaves. The value stays if the receiver has closed.
     #[inline]
     pub(super) fn finish(&mut self, value: &mut Option<T>) {

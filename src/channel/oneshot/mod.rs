@@ -39,6 +39,19 @@ pub struct Sender<T> {
 }
 
 impl<T> Sender<T> {
+    /// A sender with no channel, which refuses its message. Unlike a `None`, it takes no extra room.
+    #[cfg(feature = "tokio")]
+    #[inline]
+    pub(crate) fn detached() -> Self {
+        Self { input: cell::Input::DETACHED }
+    }
+
+    #[cfg(feature = "tokio")]
+    #[inline]
+    pub(crate) fn is_detached(&self) -> bool {
+        self.input.is_detached()
+    }
+
     /// Sends `message` without waiting, or returns it if the receiver is closed or gone.
     #[inline]
     pub fn send(mut self, message: T) -> Result<(), SendError<T>> {
