@@ -31,6 +31,18 @@ pub enum Op {
     Close(bool),
 }
 
+impl Op {
+    /// The same push or pop, of another value.
+    pub fn with_value(self, value: u32) -> Self {
+        match self {
+            Self::Push(_, outcome) => Self::Push(value, outcome),
+            Self::PushReserved(_, pushed) => Self::PushReserved(value, pushed),
+            Self::Pop(Ok(_)) => Self::Pop(Ok(value)),
+            other => other,
+        }
+    }
+}
+
 /// What a collection promises. With both flags unset, that is linearizability.
 #[derive(Clone, Copy, Debug)]
 pub struct Rules {

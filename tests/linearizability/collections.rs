@@ -1,8 +1,10 @@
 //! The queues, the stacks, and everything with room that can be closed.
 
 use crate::collection::{Op, Refusal, Rules};
-use crate::history::{History, Recorder, assert_all_pass, assert_one_fails, record};
-use crate::subjects::{Erased, Order, Plain, Rx, Subject, Tx};
+use crate::history::{
+    Entry, History, Recorder, THREADS, assert_all_pass, assert_one_fails, record,
+};
+use crate::subjects::{Erased, LARGE, Order, Plain, Rx, Subject, Tx};
 use futures::FutureExt;
 use handover::awaitable::Structure;
 use handover::channel::Sender;
@@ -144,6 +146,36 @@ tests! {
     async_queue_is_a_closable_queue: check_closable(Subject::Awaitable(Plain::MsQueue)),
     async_stack_is_a_closable_stack: check_closable(Subject::Awaitable(Plain::EliminationStack)),
     awaitable_array_queue_is_a_closable_queue: check_closable(Subject::Awaitable(Plain::ArrayQueue(3))),
+}
+
+/// Until its first permit, a large channel counts its room in another way. This races that change
+/// at the bound, where only room matters: every value is recorded as 0, and the model is told of
+/// just enough of the backlog never to run out.
+#[test]
+fn large_channel_full_of_messages_keeps_its_bound() {
+    const TURNS: usize = 20;
+    const KNOWN: usize = 3 * TURNS * THREADS;
+    let fill = |seed| {
+        let (tx, rx) = Subject::Channel(Some(LARGE)).open();
+        tx.channel().unwrap().send_many_blocking(&mut vec![0; LARGE - 1].into()).unwrap();
+        record(seed, |recorder| {
+            for receives in turns(recorder, TURNS) {
+                if receives { receive(recorder, &rx) } else { send(recorder, &tx, false) }
+            }
+        })
+    };
+    let rules =
+        Rules { running_calls_hold_room: true, ..Rules::strict(Order::Oldest, Some(KNOWN + 1)) };
+    assert_all_pass(fill, |history| {
+        let backlog = (-(KNOWN as i64)..0).map(|index| Entry {
+            thread: 0,
+            began: 2 * index,
+            ended: 2 * index + 1,
+            op: Op::Push(0, Ok(())),
+        });
+        let blank = |entry: &Entry<Op>| Entry { op: entry.op.with_value(0), ..*entry };
+        rules.allow(&Vec::from_iter(backlog.chain(history.iter().map(blank))))
+    });
 }
 
 /// A queue with a well-known fault: it says "empty" when the next slot is claimed and not yet

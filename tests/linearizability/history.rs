@@ -1,6 +1,6 @@
 //! Recording when each call began and ended, and running a check over many such histories.
 
-use crate::pauses::Pauses;
+use crate::pauses::{Pauses, between_accesses};
 use crate::support::{PATIENCE, Rng};
 use porcupine_rs::{Model, Operation, check_operations};
 use std::fmt::Debug;
@@ -68,7 +68,7 @@ pub fn record<Op: Send>(seed: u64, body: impl Fn(&mut Recorder<'_, Op>) + Sync) 
                 start.wait();
                 let (pauses, entries) = (Pauses::new(), Vec::new());
                 let mut recorder = Recorder { thread, rng, clock, pauses, entries };
-                body(&mut recorder);
+                between_accesses(recorder.rng.next_u64(), || body(&mut recorder));
                 recorder.entries
             })
         });

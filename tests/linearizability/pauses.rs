@@ -1,9 +1,28 @@
 //! Pausing a thread wherever it happens to be, inside a call or not.
 //!
 //! A timer sends the thread a signal, whose handler sleeps. So calls overlap even on one core, and
-//! the library needs no hooks. Other systems than Linux get pauses only between calls.
+//! the library needs no hooks. Other systems than Linux get pauses only between calls. A build that
+//! does have the hooks also pauses just before atomic accesses, where it matters most.
 
 pub use system::Pauses;
+
+/// Runs `body`, pausing before one in some dozens of the library's atomic accesses.
+#[cfg(handover_hooks)]
+pub fn between_accesses(seed: u64, body: impl FnOnce()) {
+    let mut rng = crate::support::Rng::new(seed);
+    let odds = 8 << rng.below(5);
+    let pause = move |_| {
+        if rng.one_in(odds) {
+            std::thread::sleep(std::time::Duration::from_micros(1));
+        }
+    };
+    handover::hooks::with(pause, body);
+}
+
+#[cfg(not(handover_hooks))]
+pub fn between_accesses(_seed: u64, body: impl FnOnce()) {
+    body();
+}
 
 #[cfg(target_os = "linux")]
 mod system {

@@ -18,9 +18,11 @@ mod rendezvous;
 mod script;
 mod world;
 
+use calls::Call;
 use proptest::collection::vec;
 use proptest::strategy::Strategy;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
+use script::Step;
 use subjects::{Plain, Subject};
 
 /// Runs `test` on random scripts of fewer than `length` steps.
@@ -65,4 +67,15 @@ follow_their_models! {
     awaitable_elimination_stack_follows_its_model: Subject::Awaitable(Plain::EliminationStack),
     awaitable_array_stack_follows_its_model: Subject::Awaitable(Plain::ArrayStack(2)),
     awaitable_bag_follows_its_model: Subject::Awaitable(Plain::Bag(4)),
+}
+
+/// Until its first permit or forced send, a large channel counts its room in another way.
+#[test]
+fn large_channel_full_of_messages_follows_its_model() {
+    // Too many of these messages for a ring.
+    const BOUND: usize = 2100;
+    let (subject, fill) = (Subject::Channel(Some(BOUND)), Step::Begin(Call::SendMany(BOUND - 1)));
+    for_all_scripts(script::step(subject), 20, |script| {
+        world::run(subject, &[&[fill], &script[..]].concat());
+    });
 }
