@@ -1,9 +1,11 @@
 //! Measures the memory that the linked structures have retired and not yet freed.
 //!
 //! Each thread puts one `u64` in and takes one out, over and over, so a structure is always nearly
-//! empty and whatever else is allocated is garbage. Run it with `--release`. It fails if the garbage
-//! of one thread grows with the operations, or if what a frozen thread held up does not come back.
-//! The figures for two threads depend on the scheduler, and are only reported.
+//! empty and whatever else is allocated is garbage, or spare nodes.
+//!
+//! Run it with `--release`. It fails if the garbage of one thread grows with the operations, or if
+//! what a frozen thread held up does not come back. The figures for two threads depend on the
+//! scheduler, and are only reported.
 
 #[path = "../tests/subjects/mod.rs"]
 mod subjects;
@@ -27,8 +29,9 @@ const TURNS: u64 = 100_000;
 /// Turns over which one peak is taken: enough for several blocks to be retired.
 const WINDOW: u64 = 5_000;
 
-/// The most by which a later reading may exceed a short run's peak: one flush of garbage.
-const SLACK: isize = 16 * 1024;
+/// The most by which a later reading may exceed a short run's peak: the 64 KiB of spare nodes that
+/// may be kept for reuse, and two flushes of garbage.
+const SLACK: isize = 96 * 1024;
 
 fn main() {
     println!("Peak garbage in KiB, and in brackets the median peak of {WINDOW} turns.\n");

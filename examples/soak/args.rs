@@ -1,11 +1,12 @@
 //! The command line.
 
+use crate::plan::MOST_MESSAGES;
 use std::hash::{BuildHasher, RandomState};
 use std::process::exit;
 use std::time::Duration;
 
 const HELP: &str = "\
-Usage: soak [--seconds N | --messages N] [--seed N] [--round N]
+Usage: soak [--seconds N | --messages N] [--longest N] [--seed N] [--round N]
 
 Runs rounds of tasks and threads over every channel and structure, with random cancellations,
 timeouts, closes and panics. It fails if a message is lost, repeated or out of order, if nothing
@@ -14,6 +15,8 @@ moves for a minute, or if live memory grows.
 Options:
   --seconds N   Stop after N seconds (the default, with N = 10)
   --messages N  Stop once N messages have been received; 1_000_000 may be written so
+  --longest N   The most messages from one producer in one round, up to 262144 (the default). Fewer
+                make more of the run starting and ending
   --seed N      Decides every round's plan and each worker's choices, but not how the threads are
                 scheduled (default: random, and printed)
   --round N     Run only this round of the seed, again and again
@@ -30,6 +33,7 @@ enum Goal {
 pub struct Args {
     pub seed: u64,
     pub round: Option<u64>,
+    pub longest: usize,
     goal: Goal,
 }
 
@@ -37,6 +41,7 @@ impl Args {
     /// Reads the command line, or exits.
     pub fn parse() -> Self {
         let (mut seed, mut round, mut goal) = (RandomState::new().hash_one(0), None, None);
+        let mut longest = MOST_MESSAGES;
         let mut words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
         while let Some(option) = words.next() {
             let mut number = |least: u64| {
@@ -51,6 +56,10 @@ impl Args {
                 }
                 "--seconds" => goal = Some(Goal::Seconds(number(1))),
                 "--messages" => goal = Some(Goal::Messages(number(1))),
+                "--longest" => match usize::try_from(number(2)) {
+                    Ok(number @ ..=MOST_MESSAGES) => longest = number,
+                    _ => refuse(&format!("--longest is at most {MOST_MESSAGES}")),
+                },
                 "--seed" => seed = number(0),
                 "--round" => round = Some(number(0)),
                 "-h" | "--help" => {
@@ -60,7 +69,7 @@ impl Args {
                 _ => refuse(&format!("unknown option {option:?}")),
             }
         }
-        Self { seed, round, goal: goal.unwrap_or(Goal::Seconds(10)) }
+        Self { seed, round, longest, goal: goal.unwrap_or(Goal::Seconds(10)) }
     }
 
     /// How much of the run is done. At 1 it is over.

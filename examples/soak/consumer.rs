@@ -53,10 +53,12 @@ impl Inbox {
         let (length, wait, call) = (worker.run_length(), worker.wait(), worker.rng.below(8));
         if let (0..3, Some(receiver)) = (call, rx.channel()) {
             let mut batch = Vec::new();
-            let receive = receiver.recv_many(&mut batch, length);
             match wait {
-                Wait::Cancel(polls) => cancel_after(polls, receive).await.unwrap_or(Ok(0))?,
-                _ => receive.await?,
+                Wait::Blocking => receiver.recv_many_blocking(&mut batch, length)?,
+                Wait::Cancel(polls) => cancel_after(polls, receiver.recv_many(&mut batch, length))
+                    .await
+                    .unwrap_or(Ok(0))?,
+                _ => receiver.recv_many(&mut batch, length).await?,
             };
             batch.into_iter().for_each(|message| self.file(message));
             return Ok(());

@@ -38,6 +38,10 @@ pub enum End {
     Dropped,
 }
 
+/// The linked structures reuse small nodes, which would hide a use after free from AddressSanitizer.
+/// Its build sets this variable.
+const PADDING: usize = if option_env!("SOAK_LARGE_MESSAGES").is_some() { 64 } else { 0 };
+
 pub struct Message {
     pub id: Id,
     end: End,
@@ -45,12 +49,13 @@ pub struct Message {
     pub explosive: bool,
     /// Answered with the id when the message is received.
     pub reply: Option<oneshot::Sender<Box<Id>>>,
+    _padding: [u8; PADDING],
 }
 
 impl Message {
     pub fn new(id: Id) -> Self {
         STARTS[id].store(OFFERED, Relaxed);
-        Self { id, end: End::Dropped, explosive: false, reply: None }
+        Self { id, end: End::Dropped, explosive: false, reply: None, _padding: [0; PADDING] }
     }
 
     pub fn finish(mut self, end: End) {
@@ -82,7 +87,9 @@ pub fn note_drained() {
 
 /// How many of this round's messages have ended.
 pub fn ended() -> usize {
-    ENDS.iter().filter(|end| end.load(Relaxed) != 0).count()
+    let made =
+        |first: Id| (first..first + MOST_MESSAGES).take_while(|&id| STARTS[id].load(Relaxed) != 0);
+    (0..IDS).step_by(MOST_MESSAGES).flat_map(made).filter(|&id| ENDS[id].load(Relaxed) != 0).count()
 }
 
 #[derive(Clone, Copy, Default)]

@@ -36,22 +36,22 @@ static ALLOCATOR: Counting = Counting;
 /// The number of the round that is running.
 static ROUND: AtomicU64 = AtomicU64::new(0);
 
-/// How far the memory in use between rounds may rise above where it started. Each of the runtime's
-/// threads keeps a little garbage until it next works on a linked structure.
-const MEMORY_SLACK: isize = 256 * 1024;
+/// How far the memory in use between rounds may rise above where it started. The linked structures
+/// keep up to 256 KiB of spare nodes, and each of the runtime's threads keeps some more.
+const MEMORY_SLACK: isize = 1024 * 1024;
 
 /// Seconds without a message ending that count as a hang.
 const HANG_SECONDS: u32 = 60;
 
 fn main() {
     let args = Args::parse();
-    let seed = args.seed;
+    let Args { seed, longest, .. } = args;
     let report = panic::take_hook();
     panic::set_hook(Box::new(move |info| {
         report(info);
         let round = ROUND.load(Relaxed);
-        eprintln!("FAILED in {:#?}", Plan::new(seed, round));
-        eprintln!("to run this round again and again: --seed {seed} --round {round}");
+        eprintln!("FAILED in {:#?}", Plan::new(seed, round, longest));
+        eprintln!("to repeat this round: --seed {seed} --longest {longest} --round {round}");
         exit(1);
     }));
 
@@ -64,7 +64,7 @@ fn main() {
     for count in 0.. {
         let number = args.round.unwrap_or(count);
         ROUND.store(number, Relaxed);
-        let plan = Plan::new(seed, number);
+        let plan = Plan::new(seed, number, longest);
         let tally = round::run(&plan, &runtime);
         received += tally.received;
         *totals.entry(plan.family).or_default() += tally;

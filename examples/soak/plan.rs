@@ -1,4 +1,4 @@
-//! What a round will do. It follows from the seed and the round's number alone.
+//! What a round will do. It follows from the command line and the round's number alone.
 
 use crate::subjects::{LARGE, Plain, Subject};
 use crate::support::Rng;
@@ -47,7 +47,7 @@ pub enum Exit {
 }
 
 impl Plan {
-    pub fn new(seed: u64, round: u64) -> Self {
+    pub fn new(seed: u64, round: u64, longest: usize) -> Self {
         let rng = &mut Rng::new(Rng::new(seed).next_u64() ^ round);
         let (family, subject) = choose_subject(rng);
         // Many rounds are short, because starting and ending are where the rare paths are. One that
@@ -57,6 +57,7 @@ impl Plan {
             _ if subject.is_some_and(Subject::is_channel) => MOST_MESSAGES,
             _ => MOST_MESSAGES >> 3,
         };
+        let most = most.min(longest);
         let most = if rng.one_in(2) { most } else { 1 + (most >> rng.below(16)) / 2 };
         let (patient, explosive, calm) = (rng.one_in(3), rng.one_in(8), rng.one_in(2));
         let reply_odds = 1 + (most >> rng.below(7));

@@ -132,7 +132,10 @@ impl Producer {
         if let Wait::Cancel(polls) = wait {
             cancel_after(polls, sender.send_many(&mut batch)).await;
         }
-        let outcome = sender.send_many(&mut batch).await;
+        let outcome = match wait {
+            Wait::Blocking => sender.send_many_blocking(&mut batch),
+            _ => sender.send_many(&mut batch).await,
+        };
         (ids.start..ids.end - batch.len()).for_each(ledger::accept);
         assert!(outcome.is_err() || batch.is_empty(), "`send_many` left messages behind");
         batch.into_iter().for_each(|message| message.finish(End::HandedBack));
