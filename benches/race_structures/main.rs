@@ -40,6 +40,6 @@ fn report(race: &Race, group: &Group) {
 }
 
 fn main() {
-    let race = Race::from_args(9, Duration::from_millis(20));
+    let race = Race::from_args(15, Duration::from_millis(20));
     peers::groups().iter().for_each(|group| report(&race, group));
 }
