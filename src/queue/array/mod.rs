@@ -6,9 +6,22 @@ mod ring;
 pub(crate) use position::MAX_PERMITS;
 pub(crate) use ring::Ring;
 
-use crate::wait::{Look, insist};
+use crate::sync::pause;
+use crate::wait::{Look, Miss, insist};
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+
+/// More lets the other end get further ahead, and delays this call. Set by the ring's split cells in
+/// the structures' race.
+const RUN_PAUSES: u32 = 32;
+
+/// Stands back when another thread is in the way. Following one slot behind the other end would move
+/// a cache line for every value.
+fn let_run_build(miss: &Miss) {
+    if *miss == Miss::Busy {
+        pause(RUN_PAUSES);
+    }
+}
 
 /// A bounded first-in, first-out queue for any number of producers and consumers.
 ///
@@ -53,7 +66,15 @@ impl<T> ArrayQueue<T> {
     #[inline]
     pub fn push(&self, value: T) -> Result<(), T> {
         let mut value = Some(value);
-        let _ = insist(|| self.ring.push(&mut value, Look::Sure));
+        match self.ring.push(&mut value, Look::Glance) {
+            Ok(_) => Ok(()),
+            Err(_) => self.push_after_miss(value),
+        }
+    }
+
+    #[cold]
+    fn push_after_miss(&self, mut value: Option<T>) -> Result<(), T> {
+        let _ = insist(|| self.ring.push(&mut value, Look::Sure).inspect_err(let_run_build));
         value.map_or(Ok(()), Err)
     }
 
@@ -74,7 +95,16 @@ impl<T> ArrayQueue<T> {
     #[inline]
     pub fn pop(&self) -> Option<T> {
         let mut value = None;
-        let _ = insist(|| self.ring.pop(&mut value, Look::Sure));
+        match self.ring.pop(&mut value, Look::Glance) {
+            Ok(_) => value,
+            Err(_) => self.pop_after_miss(),
+        }
+    }
+
+    #[cold]
+    fn pop_after_miss(&self) -> Option<T> {
+        let mut value = None;
+        let _ = insist(|| self.ring.pop(&mut value, Look::Sure).inspect_err(let_run_build));
         value
     }
 
