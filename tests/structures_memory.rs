@@ -2,6 +2,7 @@
 //! a process to itself and its tests take turns.
 
 #![cfg(not(loom))]
+#![allow(unexpected_cfgs, reason = "`crossbeam_sanitize` is crossbeam's flag")]
 
 mod support;
 
@@ -37,6 +38,7 @@ fn memory_comes_back_after_a_burst() {
 }
 
 #[test]
+#[cfg_attr(crossbeam_sanitize, ignore = "nodes are not reused in this build")]
 fn steady_traffic_reuses_its_nodes() {
     let _turn = alone();
     let (queue, stack) = (MsQueue::new(), TreiberStack::new());

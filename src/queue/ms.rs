@@ -159,7 +159,7 @@ impl<T> Drop for MsQueue<T> {
         unsafe {
             let first = (*sentinel).next.load(Relaxed);
             Node::free(sentinel);
-            Node::drop_all(first, |node| node.next.load(Relaxed));
+            Node::drop_all(first);
         }
     }
 }

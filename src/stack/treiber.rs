@@ -5,10 +5,6 @@
 //!
 //! A pop swaps the top for the link that it read there. That would be wrong if the node had left and
 //! come back with another link, but a node is not reused while a thread that saw it is pinned.
-//!
-//! A push needs no pin, because it only copies the top's address. If its swap succeeds, whichever
-//! node has that address is the right one to link to. That may be a later allocation than the one it
-//! read, so a link is only an address, and a pop follows it with exposed provenance.
 
 use crate::queue::collection::{into_iter_by_popping, unbounded_collection};
 use crate::sync::contention::Contention;
@@ -84,11 +80,13 @@ impl<T> TreiberStack<T> {
     /// The node must hold a value, and no other thread may have it.
     #[inline]
     pub(super) unsafe fn push_or(&self, node: *mut Node<T>, stand_back: impl Fn(u32) -> bool) {
-        node.expose_provenance();
         let mut contention = Contention::new();
         loop {
-            // Relaxed: nothing is read through it.
-            let top = self.top.load(Relaxed);
+            // The top is never read through here. Pinning keeps its address from passing to a new
+            // allocation, for which the pointer stored in the link would not be valid.
+            let guard = reclaim::pin();
+            // Acquire pairs with the Release below, in the push of that node.
+            let top = self.top.load(Acquire);
             // SAFETY: the node is still this thread's alone. Relaxed: the swap publishes it.
             unsafe { (*node).next.store(top, Relaxed) };
             // Release pairs with every Acquire of the top. All its writes are swaps, so that holds
@@ -96,6 +94,7 @@ impl<T> TreiberStack<T> {
             if self.top.compare_exchange(top, node, Release, Relaxed).is_ok() {
                 return;
             }
+            drop(guard);
             Path::LostTop.note();
             if contention.lost().is_some_and(&stand_back) {
                 return;
@@ -113,8 +112,8 @@ impl<T> TreiberStack<T> {
             let top = self.top.load(Acquire);
             // SAFETY: the pointer was read while pinned.
             let node = unsafe { top.as_ref() }?;
-            // Relaxed: the swap publishes nothing.
-            if self.top.compare_exchange(top, node.exposed_next(), Relaxed, Relaxed).is_ok() {
+            // Relaxed: the link was published with the node, and the swap publishes nothing.
+            if self.top.compare_exchange(top, node.next.load(Relaxed), Relaxed, Relaxed).is_ok() {
                 // SAFETY: winning the swap unlinked the node and gave this thread its value.
                 return unsafe {
                     let value = node.take();
@@ -134,7 +133,7 @@ impl<T> TreiberStack<T> {
 impl<T> Drop for TreiberStack<T> {
     fn drop(&mut self) {
         // SAFETY: the stack owns its nodes, each with a value, and every other access is over.
-        unsafe { Node::drop_all(self.top.load(Relaxed), Node::exposed_next) };
+        unsafe { Node::drop_all(self.top.load(Relaxed)) };
     }
 }
 

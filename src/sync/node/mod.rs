@@ -53,13 +53,6 @@ impl<T> Node<T> {
         node
     }
 
-    /// The link, where that is only the address of a node whose provenance has been exposed.
-    #[inline]
-    pub(crate) fn exposed_next(&self) -> *mut Self {
-        // Relaxed: the link was published with the node.
-        ptr::with_exposed_provenance_mut(self.next.load(Relaxed).addr())
-    }
-
     /// Moves the value out.
     ///
     /// # Safety
@@ -120,14 +113,14 @@ impl<T> Node<T> {
     ///
     /// # Safety
     ///
-    /// Each that `next` leads to must hold a value, and the caller must own them all.
-    pub(crate) unsafe fn drop_all(mut first: *mut Self, next: impl Fn(&Self) -> *mut Self) {
+    /// Each must hold a value, and the caller must own them all.
+    pub(crate) unsafe fn drop_all(mut first: *mut Self) {
         each_despite_panics(|| {
             let node = first;
             if !node.is_null() {
                 // SAFETY: the caller owns the node, so every other access happened before.
                 unsafe {
-                    first = next(&*node);
+                    first = (*node).next.load(Relaxed);
                     drop(Self::into_value(node));
                 }
             }
