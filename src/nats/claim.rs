@@ -22,7 +22,7 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
-use tokio::time::{MissedTickBehavior, interval};
+use tokio::time::{Instant, MissedTickBehavior, interval};
 
 /// Rounds of renewals in a claim's length. A claim skips its first, so half its length is left for
 /// a late one.
@@ -96,18 +96,21 @@ pub(super) async fn keep(
 struct Stamp<'a> {
     deliveries: u64,
     sequence: &'a str,
+    /// Its place among all the consumer's deliveries.
+    turn: u64,
     stored_at: &'a str,
 }
 
 impl<'a> Stamp<'a> {
-    /// Reads `$JS.ACK.stream.consumer.deliveries.sequence.n.time.n`. A later form has two more
+    /// Reads `$JS.ACK.stream.consumer.deliveries.sequence.turn.time.n`. A later form has two more
     /// tokens before the stream, and may have more at the end.
     fn parse(reply: &'a str) -> Option<Self> {
         let tokens = reply.strip_prefix("$JS.ACK.")?.split('.');
         let names = if tokens.clone().count() == 7 { 2 } else { 4 };
         let mut tokens = tokens.skip(names);
         let deliveries = tokens.next()?.parse().ok()?;
-        Some(Self { deliveries, sequence: tokens.next()?, stored_at: tokens.nth(1)? })
+        let (sequence, turn) = (tokens.next()?, tokens.next()?.parse().ok()?);
+        Some(Self { deliveries, sequence, turn, stored_at: tokens.next()? })
     }
 }
 
@@ -127,15 +130,21 @@ pub(super) struct Claim {
     reply: Subject,
     /// How often the message has been delivered, this time included.
     deliveries: u64,
+    turn: u64,
     on_drop: OnDrop,
 }
 
 impl Claim {
     /// Enters a delivery in the ledger, unless `reply` shows that it is not one.
-    pub(super) fn new(desk: &Arc<Desk>, reply: Subject) -> Option<Self> {
-        let deliveries = Stamp::parse(&reply)?.deliveries;
-        let key = desk.ledger.arrive(reply.clone());
-        Some(Self { desk: Arc::clone(desk), key, reply, deliveries, on_drop: OnDrop::Retry })
+    pub(super) fn new(desk: &Arc<Desk>, reply: Subject, now: Instant) -> Option<Self> {
+        let Stamp { deliveries, turn, .. } = Stamp::parse(&reply)?;
+        let key = desk.ledger.arrive(reply.clone(), now);
+        Some(Self { desk: Arc::clone(desk), key, reply, deliveries, turn, on_drop: OnDrop::Retry })
+    }
+
+    /// Its place among all the consumer's deliveries.
+    pub(super) fn turn(&self) -> u64 {
+        self.turn
     }
 
     /// If the message has used up its deliveries, what to say about it.
@@ -156,9 +165,14 @@ impl Claim {
             Ok(()) => tracing::warn!(queue, %reason, detail, "a message became a dead letter"),
             Err(error) => {
                 tracing::error!(queue, %error, "a dead letter could not be moved, and stays queued");
-                self.on_drop = OnDrop::ReturnAfter(self.desk.terms.claim);
+                self.put_off();
             }
         }
+    }
+
+    /// Leaves the message in the queue for a claim's length.
+    pub(super) fn put_off(mut self) {
+        self.on_drop = OnDrop::ReturnAfter(self.desk.terms.claim);
     }
 
     /// Gives back a message that no worker has seen.

@@ -2,13 +2,24 @@
 //!
 //! The server's clock on a message starts when it is pulled, and a message that waits here is one
 //! that an idle machine cannot have. So a receiver fetches ahead only up to its concurrency, counting
-//! everything unacknowledged. That alone would hang a user who holds more, as a batching pipeline
-//! does, so a receive that finds nothing here is always fetched for.
+//! everything unacknowledged. There are three exceptions:
+//!
+//! - A receive that finds nothing here is always fetched for. Otherwise a user who holds more, as a
+//!   batching pipeline does, would hang.
+//! - Quick work earns slack, up to the concurrency again. There the round trip is what costs, and
+//!   nothing waits here for long. One slow message takes the slack away.
+//! - A receiver that nobody has used for a claim's length fetches nothing, and gives up what it has.
 
 use crate::sync::Mutex;
 use async_nats::Subject;
 use std::collections::HashMap;
+use std::time::Duration;
 use tokio::sync::Notify;
+use tokio::time::Instant;
+
+/// Work is quick if its message is finished with this soon after arriving. Longer would hide more
+/// round trips, and keep messages from idle machines for longer.
+const QUICK: Duration = Duration::from_millis(50);
 
 /// Names one claim in its ledger.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -19,11 +30,12 @@ struct Entry {
     reply: Subject,
     /// Whether it has been here since the last round of renewals.
     due: bool,
+    arrived: Instant,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
-    /// Nobody has received yet, so nothing is fetched.
+    /// Nobody has received yet, or lately, so nothing is fetched.
     Unused,
     Open,
     Closed,
@@ -37,6 +49,10 @@ struct Books {
     /// Receives in progress, less the arrivals that are there for them. One that takes an arrival
     /// leaves this as it is.
     hunger: isize,
+    /// How many more than the concurrency may be held.
+    slack: usize,
+    /// When a claim last ended or a receive last gave up.
+    last_used: Instant,
 }
 
 pub(super) struct Ledger {
@@ -48,19 +64,49 @@ pub(super) struct Ledger {
 
 impl Ledger {
     pub(super) fn new(concurrency: usize) -> Self {
-        let books = Books { phase: Phase::Unused, claims: HashMap::new(), next_key: 0, hunger: 0 };
+        let books = Books {
+            phase: Phase::Unused,
+            claims: HashMap::new(),
+            next_key: 0,
+            hunger: 0,
+            slack: 0,
+            last_used: Instant::now(),
+        };
         Self { concurrency, books: Mutex::new(books), changed: Notify::new() }
     }
 
-    /// How many more messages should come, or `None` once the receiver is closed.
-    pub(super) fn demand(&self) -> Option<usize> {
+    /// How many messages to ask for, given those `on_order`, or `None` once the receiver is closed.
+    pub(super) fn demand(&self, on_order: usize) -> Option<usize> {
         let books = self.books.lock();
-        let ahead = self.concurrency.saturating_sub(books.claims.len());
         match books.phase {
-            Phase::Unused => Some(0),
-            Phase::Open => Some(ahead.max(books.hunger.try_into().unwrap_or(0))),
-            Phase::Closed => None,
+            Phase::Unused => return Some(0),
+            Phase::Closed => return None,
+            Phase::Open => {}
         }
+        let needed = usize::try_from(books.hunger).unwrap_or(0).saturating_sub(on_order);
+        let limit = self.concurrency.saturating_add(books.slack);
+        let room = limit.saturating_sub(books.claims.len() + on_order);
+        Some(room.max(needed))
+    }
+
+    /// Stops fetching if for `span` nobody has waited for a message or held one. Returns whether
+    /// the receiver is unused.
+    pub(super) fn is_unused_for(&self, span: Duration) -> bool {
+        let mut books = self.books.lock();
+        let untouched = books.hunger.saturating_add_unsigned(books.claims.len()) <= 0;
+        if books.phase == Phase::Open && untouched && books.last_used.elapsed() >= span {
+            (books.phase, books.slack) = (Phase::Unused, 0);
+        }
+        books.phase == Phase::Unused
+    }
+
+    /// Records that an arrival was taken away by something other than a receive.
+    pub(super) fn withdraw(&self) {
+        self.books.lock().hunger += 1;
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.books.lock().phase == Phase::Closed
     }
 
     /// Waits until the demand may have risen or ended.
@@ -76,22 +122,21 @@ impl Ledger {
         }
         let first = std::mem::replace(&mut books.phase, Phase::Open) == Phase::Unused;
         books.hunger += 1;
-        let beyond =
-            books.hunger > 0 && books.hunger.unsigned_abs() + books.claims.len() > self.concurrency;
+        let hungry = books.hunger > 0;
         drop(books);
-        if first || beyond {
+        if first || hungry {
             self.changed.notify_one();
         }
         Some(Receiving(self))
     }
 
     /// Records a message that is about to be offered to the receives.
-    pub(super) fn arrive(&self, reply: Subject) -> Key {
+    pub(super) fn arrive(&self, reply: Subject, arrived: Instant) -> Key {
         let mut books = self.books.lock();
         let key = Key(books.next_key);
         books.next_key += 1;
         books.hunger -= 1;
-        books.claims.insert(key, Entry { reply, due: false });
+        books.claims.insert(key, Entry { reply, due: false, arrived });
         key
     }
 
@@ -105,10 +150,14 @@ impl Ledger {
 
     /// Stops renewing a claim, and frees its place.
     pub(super) fn release(&self, key: Key) {
-        let entry = self.books.lock().claims.remove(&key);
-        if entry.is_some() {
-            self.changed.notify_one();
-        }
+        let now = Instant::now();
+        let mut books = self.books.lock();
+        let Some(entry) = books.claims.remove(&key) else { return };
+        let quick = now - entry.arrived < QUICK;
+        books.slack = if quick { (books.slack + 1).min(self.concurrency) } else { 0 };
+        books.last_used = now;
+        drop(books);
+        self.changed.notify_one();
     }
 
     /// The claims that were here at the last call too. Quick work is never renewed.
@@ -138,6 +187,8 @@ impl Receiving<'_> {
 
 impl Drop for Receiving<'_> {
     fn drop(&mut self) {
-        self.0.books.lock().hunger -= 1;
+        let mut books = self.0.books.lock();
+        books.hunger -= 1;
+        books.last_used = Instant::now();
     }
 }

@@ -17,6 +17,10 @@ pub(super) const ANSWER_WAIT: Duration = Duration::from_secs(2);
 /// The pause between tries while the server is away.
 const RETRY_PAUSE: Duration = Duration::from_millis(50);
 
+/// A cluster has noted a message's id, but not stored the message. It may yet, unless it noted the
+/// id and then found the stream full. Older servers call this a duplicate of message 0.
+pub(super) const ID_IN_LIMBO: ErrorCode = ErrorCode(10158);
+
 const API: &str = "$JS.API.";
 
 /// One queue's way to its server.
@@ -78,12 +82,13 @@ impl Link {
         wait: Duration,
     ) -> Result<(), Error> {
         let answer = self.request(subject, record, wait).await?;
-        // Spares the usual answer a parse. The server writes an error ahead of the stream's name.
-        if answer.starts_with(br#"{"stream":"#) {
+        // Spares the usual answer a parse. An error comes first, and `"duplicate": true` last.
+        if answer.starts_with(br#"{"stream":"#) && !answer.ends_with(b"true}") {
             return Ok(());
         }
-        match self.parse(&answer)?.get("seq") {
-            Some(_) => Ok(()),
+        match self.parse(&answer)?["seq"].as_u64() {
+            Some(1..) => Ok(()),
+            Some(0) => Err(self.id_in_limbo()),
             None => Err(self.refused("the answer did not come from a stream")),
         }
     }
@@ -154,6 +159,7 @@ impl Link {
                 let text = format!("another stream has the subjects of queue `{queue}`: {text}");
                 Error::new(ErrorKind::Conflict, text)
             }
+            ID_IN_LIMBO => self.id_in_limbo(),
             _ => self.refused(&text),
         };
         error.with_code(code.0)
@@ -182,6 +188,11 @@ impl Link {
     pub(super) fn refused(&self, why: &str) -> Error {
         let text = format!("the server refused a request for queue `{}`: {why}", self.names.queue);
         Error::new(ErrorKind::Refused, text)
+    }
+
+    fn id_in_limbo(&self) -> Error {
+        let error = self.refused("it knows the message's id, but has not stored the message");
+        error.with_code(ID_IN_LIMBO.0).transient_if(true)
     }
 
     fn full(&self) -> Error {

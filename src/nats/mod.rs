@@ -45,6 +45,8 @@ mod queue;
 mod receiver;
 mod sender;
 
+/// The version of async-nats whose `Client` a queue takes.
+pub use async_nats;
 pub use builder::QueueBuilder;
 pub use dead::DeadLetter;
 pub use error::{Error, ErrorKind, SendError};

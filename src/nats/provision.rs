@@ -117,6 +117,7 @@ fn consumer(link: &Link, wanted: &Wanted) -> Part {
             "headers_only",
             "inactive_threshold",
             "max_expires",
+            "max_bytes",
         ],
         initial: json!({
             "deliver_policy": "all",

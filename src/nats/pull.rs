@@ -21,6 +21,7 @@ use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
+use tokio::task::coop::unconstrained;
 use tokio::time::{Instant, MissedTickBehavior, interval, timeout};
 
 /// Pulls in flight at once. Demand that arises while all are busy goes into one larger pull, so
@@ -36,8 +37,12 @@ const LOST_AFTER: Duration = Duration::from_secs(2);
 /// How often lost pulls are looked for, and refused ones repeated.
 const CHECK_EVERY: Duration = Duration::from_millis(250);
 
-/// Bytes on order, going by recent sizes. A server disconnects a client that it owes 64 MiB.
-const MAX_BYTES_ON_ORDER: usize = 16 << 20;
+/// Bytes in one pull, unless a single message can be larger. A server disconnects a client that it
+/// owes 64 MiB.
+const MAX_PULL_BYTES: usize = 8 << 20;
+
+/// More than a delivery's subjects add to its size.
+const SUBJECT_BYTES: usize = 4096;
 
 /// Messages in one pull. The client drops what overflows a subscription's buffer.
 const MAX_PULL: usize = 1024;
@@ -70,24 +75,28 @@ struct Trouble {
 pub(super) struct Puller {
     desk: Arc<Desk>,
     arrivals: channel::Sender<Arrival>,
+    /// The other end of `arrivals`, for taking back what no receive took.
+    untaken: channel::Receiver<Arrival>,
     /// Where pulls are sent.
     subject: Subject,
     lanes: Vec<Lane>,
     pulls_made: u64,
-    /// The size of the largest recent message.
-    size: usize,
     trouble: Option<Trouble>,
     /// Whether to make no pull until the next check.
     resting: bool,
 }
 
 impl Puller {
-    pub(super) fn new(desk: Desk, arrivals: channel::Sender<Arrival>) -> Self {
+    pub(super) fn new(
+        desk: Desk,
+        arrivals: channel::Sender<Arrival>,
+        untaken: channel::Receiver<Arrival>,
+    ) -> Self {
         Self {
             subject: Link::api_subject("CONSUMER.MSG.NEXT", &desk.link.consumer()),
-            size: desk.link.client.max_payload(),
             desk: Arc::new(desk),
             arrivals,
+            untaken,
             lanes: Vec::new(),
             pulls_made: 0,
             trouble: None,
@@ -95,31 +104,33 @@ impl Puller {
         }
     }
 
-    /// Fetches until the receiver closes, and then hands back what is left in `untaken`.
-    pub(super) async fn run(mut self, untaken: channel::Receiver<Arrival>) {
+    /// Fetches until the receiver closes, and then hands back what is left.
+    pub(super) async fn run(mut self) {
         let ledger = Arc::clone(&self.desk.ledger);
         let mut checks = interval(CHECK_EVERY);
         checks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        while let Some(demand) = ledger.demand() {
+        while let Some(demand) = ledger.demand(self.on_order()) {
             self.order(demand).await;
             tokio::select! {
                 biased;
-                () = poll_fn(|context| self.poll_answers(context)) => {}
+                () = unconstrained(poll_fn(|context| self.poll_answers(context))) => {}
                 _ = checks.tick() => self.check().await,
                 () = ledger.changed() => {}
             }
         }
         let limit = self.desk.link.timeout;
-        let _ = timeout(limit, self.wind_up(&untaken)).await;
+        let _ = timeout(limit, self.wind_up()).await;
         // If that ran out of time, what it left must not go on being renewed.
-        untaken.try_iter().for_each(drop);
+        self.arrivals.close();
+        self.untaken.try_iter().for_each(drop);
     }
 
-    /// Makes pulls for the part of `demand` that is not on order.
-    async fn order(&mut self, demand: usize) {
-        let demand = demand.min((MAX_BYTES_ON_ORDER / self.size.max(1)).max(1));
-        let ordered = self.lanes.iter().flat_map(|lane| &lane.pull).map(|pull| pull.owed).sum();
-        let mut missing = demand.saturating_sub(ordered);
+    fn on_order(&self) -> usize {
+        self.lanes.iter().flat_map(|lane| &lane.pull).map(|pull| pull.owed).sum()
+    }
+
+    /// Makes pulls for as many of the `missing` messages as there are lanes for.
+    async fn order(&mut self, mut missing: usize) {
         while missing > 0
             && !self.resting
             && self.desk.link.is_connected()
@@ -131,8 +142,10 @@ impl Puller {
             let lane = &mut self.lanes[index];
             let reply = Subject::from(format!("{}.{}", lane.inbox, self.pulls_made));
             lane.pull = Some(Pull { reply: reply.clone(), owed, heard: Instant::now() });
-            let body = format!(r#"{{"batch":{owed},"expires":{}}}"#, PULL_LIFE.as_nanos());
             let client = &self.desk.link.client;
+            let bytes = MAX_PULL_BYTES.max(client.max_payload() + SUBJECT_BYTES);
+            let life = PULL_LIFE.as_nanos();
+            let body = format!(r#"{{"batch":{owed},"max_bytes":{bytes},"expires":{life}}}"#);
             let pull = client.publish_with_reply(self.subject.clone(), reply, body.into());
             // A pull that does not get out is found to be lost.
             let _ = timeout(LOST_AFTER, pull).await;
@@ -155,17 +168,38 @@ impl Puller {
         Some(self.lanes.len() - 1)
     }
 
-    /// Deals with everything that has come, and is ready if anything had.
+    /// Deals with everything that has come, and is ready if anything had. Poll it unconstrained.
+    ///
+    /// The server deals messages to the lanes in turn, and the client passes them on in that order.
+    /// So once a pass over the lanes finds nothing, there is no gap among those found, and sorting
+    /// them restores the order.
     fn poll_answers(&mut self, context: &mut Context<'_>) -> Poll<()> {
-        let mut outcome = Poll::Pending;
+        let (mut outcome, mut messages) = (Poll::Pending, Vec::new());
+        while self.pass_over_lanes(context, &mut messages) {
+            outcome = Poll::Ready(());
+        }
+        messages.sort_by_key(|(_, claim)| claim.turn());
+        messages.into_iter().for_each(|message| self.offer(Ok(message)));
+        outcome
+    }
+
+    /// Empties each lane once, and returns whether any had something.
+    fn pass_over_lanes(
+        &mut self,
+        context: &mut Context<'_>,
+        messages: &mut Vec<(Record, Claim)>,
+    ) -> bool {
+        let mut found = false;
         for index in (0..self.lanes.len()).rev() {
             while let Poll::Ready(answer) =
                 Pin::new(&mut self.lanes[index].answers).poll_next(context)
             {
-                outcome = Poll::Ready(());
+                found = true;
                 match answer {
                     // A status has no reply subject. A stored message has, whatever its headers say.
-                    Some(answer) if answer.reply.is_some() => self.accept(index, answer),
+                    Some(answer) if answer.reply.is_some() => {
+                        messages.extend(self.accept(index, answer))
+                    }
                     Some(answer) => self.end_pull(index, &answer),
                     None => {
                         self.lanes.swap_remove(index);
@@ -175,26 +209,25 @@ impl Puller {
                 }
             }
         }
-        outcome
+        found
     }
 
-    fn accept(&mut self, index: usize, message: Message) {
-        let Message { reply, headers, payload, length, .. } = message;
-        let Some(claim) = reply.and_then(|reply| Claim::new(&self.desk, reply)) else { return };
+    fn accept(&mut self, index: usize, message: Message) -> Option<(Record, Claim)> {
+        let Message { reply, headers, payload, .. } = message;
+        let now = Instant::now();
+        let claim = Claim::new(&self.desk, reply?, now)?;
         self.trouble = None;
-        self.size = length.max(self.size - self.size / 4);
         let lane = &mut self.lanes[index];
         if let Some(pull) = &mut lane.pull {
-            (pull.owed, pull.heard) = (pull.owed - 1, Instant::now());
+            (pull.owed, pull.heard) = (pull.owed - 1, now);
         }
         lane.pull.take_if(|pull| pull.owed == 0);
-        let record = Record { headers: headers.unwrap_or_default(), payload };
-        self.offer(Ok((record, claim)));
+        Some((Record { headers: headers.unwrap_or_default(), payload }, claim))
     }
 
     fn offer(&self, arrival: Arrival) {
         let offered = self.arrivals.try_send(arrival);
-        debug_assert!(offered.is_ok(), "the channel is unbounded, and `run` keeps it open");
+        debug_assert!(offered.is_ok(), "the channel is unbounded, and open until the last answer");
     }
 
     fn end_pull(&mut self, index: usize, report: &Message) {
@@ -202,11 +235,11 @@ impl Puller {
         if self.lanes[index].pull.take_if(|pull| pull.reply == report.subject).is_none() {
             return;
         }
-        if status == StatusCode::TIMEOUT {
+        let why = report.description.as_deref().unwrap_or("to a pull");
+        if status == StatusCode::TIMEOUT || why.contains("Size Exceeds MaxBytes") {
             self.trouble = None;
         } else {
-            let why = format!("{status} {}", report.description.as_deref().unwrap_or("to a pull"));
-            self.note_trouble(Some(self.desk.link.refused(&why)));
+            self.note_trouble(Some(self.desk.link.refused(&format!("{status} {why}"))));
         }
     }
 
@@ -216,13 +249,14 @@ impl Puller {
         self.resting = true;
     }
 
-    /// Gives up on lost pulls, and fails the waiting receives if the trouble has lasted.
+    /// Gives up on lost pulls, fails the waiting receives if the trouble has lasted, and hands back
+    /// what an unused receiver holds.
     async fn check(&mut self) {
         let link = Arc::clone(&self.desk.link);
         let connected = link.is_connected();
         let is_lost = |pull: &mut Pull| !connected || pull.heard.elapsed() > LOST_AFTER;
         let lost = self.lanes.iter_mut().filter_map(|lane| lane.pull.take_if(is_lost)).count();
-        if self.desk.ledger.demand() == Some(0) {
+        if self.desk.ledger.demand(0) == Some(0) {
             self.trouble = None;
         } else if lost > 0 || !connected {
             self.note_trouble(connected.then(|| link.unanswered(&self.subject)));
@@ -235,6 +269,19 @@ impl Puller {
             tracing::warn!(%error, "cannot fetch messages");
             (0..self.desk.ledger.fail_waiting()).for_each(|_| self.offer(Err(error.clone())));
         }
+        // A pull of ours that is still open would only bring them back.
+        if self.desk.ledger.is_unused_for(self.desk.terms.claim) && self.on_order() == 0 {
+            self.hand_back_untaken().await;
+        }
+    }
+
+    async fn hand_back_untaken(&self) {
+        while let Ok(arrival) = self.untaken.try_recv() {
+            self.desk.ledger.withdraw();
+            if let Ok((record, claim)) = arrival {
+                claim.hand_back(record).await;
+            }
+        }
     }
 
     /// A round trip to the consumer, which also makes it forget pulls that nobody listens for.
@@ -245,8 +292,8 @@ impl Puller {
     }
 
     /// Withdraws the pulls, and hands back every message that no receive took.
-    async fn wind_up(mut self, untaken: &channel::Receiver<Arrival>) {
-        if self.lanes.iter().any(|lane| lane.pull.is_some()) {
+    async fn wind_up(&mut self) {
+        if self.on_order() > 0 {
             // What the server can send at once arrives during the first round trip. The second
             // matters to server 2.9, which sits on a returned message for a whole claim if the only
             // pulls that it has are withdrawn ones.
@@ -257,13 +304,9 @@ impl Puller {
             let _ = self.look_up_consumer().await;
         }
         let last_answers = poll_fn(|context| Poll::Ready(self.poll_answers(context)));
-        let _ = tokio::task::coop::unconstrained(last_answers).await;
+        let _ = unconstrained(last_answers).await;
         self.arrivals.close();
-        while let Ok(arrival) = untaken.try_recv() {
-            if let Ok((record, claim)) = arrival {
-                claim.hand_back(record).await;
-            }
-        }
+        self.hand_back_untaken().await;
         let (done, flushed) = oneshot::channel();
         let _ = self.desk.chores.try_send(Chore::Flush(done));
         let _ = flushed.await;

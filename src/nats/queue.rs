@@ -57,9 +57,9 @@ impl<T> Queue<T> {
 
     /// A receiving end, for work on `concurrency` messages at a time. Clone it for each worker.
     ///
-    /// The receiver fetches ahead only while it holds fewer unacknowledged messages than that,
-    /// which leaves the rest to other machines. It is not a limit: beyond it, each receive fetches
-    /// its own message.
+    /// The receiver fetches ahead only while it holds fewer unacknowledged messages than that, or
+    /// twice as many if the work takes mere milliseconds. This leaves the rest to other machines.
+    /// It is not a limit: beyond it, each receive fetches its own message.
     ///
     /// # Panics
     ///

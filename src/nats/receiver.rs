@@ -3,9 +3,9 @@
 //! Two tasks serve a receiver and its clones. The [`Puller`] fetches messages into a local channel,
 //! which is what makes a receive cancel safe, and [`keep`](claim::keep) renews their claims.
 
-use super::claim::{self, Desk, Terms};
+use super::claim::{self, Claim, Desk, Terms};
 use super::example;
-use super::format::DeadLetterReason;
+use super::format::{DeadLetterReason, Record};
 use super::ledger::Ledger;
 use super::link::Link;
 use super::pull::{Arrival, Puller};
@@ -17,6 +17,11 @@ use std::convert::Infallible;
 use std::fmt;
 use std::marker::PhantomData;
 use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
+
+/// Dead letters on their way at once, beyond the concurrency. Only a dead-letter stream that does
+/// not answer lets so many gather.
+const EXTRA_BURIALS: usize = 64;
 
 /// What the clones of a receiver share.
 struct Shared {
@@ -26,6 +31,29 @@ struct Shared {
     /// Closes when the puller has ended.
     puller: channel::Receiver<Infallible>,
     runtime: Handle,
+    burials: Arc<Semaphore>,
+}
+
+impl Shared {
+    /// Starts a message on its way to the dead letters. Nothing waits for it to get there.
+    fn bury(&self, claim: Claim, record: Record, reason: DeadLetterReason, detail: String) {
+        let Ok(permit) = Arc::clone(&self.burials).try_acquire_owned() else {
+            return claim.put_off();
+        };
+        self.runtime.spawn(async move {
+            claim.bury(record, reason, detail).await;
+            drop(permit);
+        });
+    }
+
+    /// Why no more arrivals will come.
+    fn ended(&self) -> ConsumeError {
+        if self.ledger.is_closed() {
+            return ConsumeError::Closed;
+        }
+        let why = "the runtime that opened the queue has shut down";
+        ConsumeError::Failed(self.link.no_server(why).into())
+    }
 }
 
 impl Drop for Shared {
@@ -62,12 +90,14 @@ impl<T> Receiver<T> {
 
         let desk = Desk { link: Arc::clone(&link), ledger: Arc::clone(&ledger), terms, chores };
         let ((offers, arrivals), (running, puller)) = (channel::unbounded(), channel::unbounded());
-        let pulling = Puller::new(desk, offers).run(arrivals.clone());
+        let pulling = Puller::new(desk, offers, arrivals.clone()).run();
         on.spawn(async move {
             pulling.await;
             drop(running);
         });
-        let shared = Arc::new(Shared { link, ledger, arrivals, puller, runtime: on.clone() });
+        let burials = concurrency.saturating_add(EXTRA_BURIALS).min(Semaphore::MAX_PERMITS);
+        let (burials, runtime) = (Arc::new(Semaphore::new(burials)), on.clone());
+        let shared = Arc::new(Shared { link, ledger, arrivals, puller, runtime, burials });
         Self { shared, message: PhantomData }
     }
 
@@ -88,6 +118,11 @@ impl<T> Receiver<T> {
     pub async fn close(&self) {
         self.shared.ledger.close();
         let Err(_) = self.shared.puller.recv().await;
+    }
+
+    /// Whether this receiver, or a clone of it, has been [closed](Self::close).
+    pub fn is_closed(&self) -> bool {
+        self.shared.ledger.is_closed()
     }
 }
 
@@ -114,7 +149,7 @@ impl<T: DeserializeOwned> Receiver<T> {
         let shared = &*self.shared;
         loop {
             let receiving = shared.ledger.start_receive().ok_or(ConsumeError::Closed)?;
-            let arrival = shared.arrivals.recv().await.map_err(|_| ConsumeError::Closed)?;
+            let arrival = shared.arrivals.recv().await.map_err(|_| shared.ended())?;
             receiving.fed();
             let (record, claim) = arrival.map_err(|error| ConsumeError::Failed(error.into()))?;
             let (reason, detail) = match claim.exhausted() {
@@ -124,8 +159,7 @@ impl<T: DeserializeOwned> Receiver<T> {
                     Err(detail) => (DeadLetterReason::Undecodable, detail),
                 },
             };
-            // A task, so that it outlasts a dropped receive. Awaited, so that they cannot pile up.
-            let _ = shared.runtime.spawn(claim.bury(record, reason, detail)).await;
+            shared.bury(claim, record, reason, detail);
         }
     }
 }

@@ -3,10 +3,10 @@
 //! A send repeats one request, with one `Nats-Msg-Id`, until the server says that it is stored.
 //!
 //! JetStream has no way to wait for room, so a refused send asks again. Refused sends line up, and
-//! only the first in line asks: a thousand waiting tasks cost the server what one does.
+//! only the first in line asks: a crowd of waiting tasks costs the server little more than one.
 
 use super::format::{self, Record};
-use super::link::{Link, Patience};
+use super::link::{ID_IN_LIMBO, Link, Patience};
 use super::{Error, ErrorKind, SendError, example};
 use crate::channel::{ProduceError, Producer};
 use crate::sync::{Arc, AtomicU64};
@@ -22,6 +22,9 @@ use tokio::time::{Instant, sleep, timeout};
 /// The longest pause between two asks for room. Until then it is a quarter of the wait so far, so a
 /// queue that drains quickly is refilled quickly.
 const MAX_PAUSE: Duration = Duration::from_millis(50);
+
+/// How often a send asks for room out of turn, in case the one whose turn it is is not being polled.
+const OUT_OF_TURN: Duration = Duration::from_secs(1);
 
 /// What the senders of one [`Queue`](super::Queue) handle share.
 pub(super) struct Outbox {
@@ -45,13 +48,19 @@ impl Outbox {
         format!("{}-{}", self.id_prefix, self.next_id.fetch_add(1, Relaxed))
     }
 
-    /// Stores a message, waiting up to `room_wait` for room.
-    async fn store(&self, payload: Bytes, id: &str, room_wait: Duration) -> Result<(), Error> {
+    /// Stores a message, under the `chosen` id if there is one, waiting up to `room_wait` for room.
+    async fn store(
+        &self,
+        payload: Bytes,
+        chosen: Option<&str>,
+        room_wait: Duration,
+    ) -> Result<(), Error> {
+        let mut id = chosen.map_or_else(|| self.new_id(), str::to_owned);
         let link = &self.link;
         let mut patience = Patience::new(link.timeout);
         let (mut full_since, mut turn) = (None, None);
         loop {
-            let record = Record::new(payload.clone(), id);
+            let record = Record::new(payload.clone(), &id);
             match link.store(&link.names.subject, record, patience.answer_wait()).await {
                 Ok(()) => return Ok(()),
                 Err(full) if full.kind() == ErrorKind::Full => {
@@ -62,10 +71,18 @@ impl Outbox {
                     } else if turn.is_some() {
                         sleep((waited / 4).min(MAX_PAUSE).min(left)).await;
                     } else {
-                        // Without a turn in time, it still makes its last try.
-                        turn = timeout(left, self.line.lock()).await.ok();
+                        turn = timeout(left.min(OUT_OF_TURN), self.line.lock()).await.ok();
                     }
                     patience = Patience::new(link.timeout);
+                }
+                Err(error)
+                    if error.code() == Some(ID_IN_LIMBO.0)
+                        && full_since.is_some()
+                        && chosen.is_none() =>
+                {
+                    // The refusal used up the id.
+                    id = self.new_id();
+                    patience.bear(error).await?;
                 }
                 Err(error) => {
                     // Those behind must not each sit through an absence in turn.
@@ -134,7 +151,7 @@ impl<T: Serialize> Sender<T> {
         "queue.sender().send_timeout(\"cat.png\".to_owned(), patience).await?;",
     )]
     pub async fn send_timeout(&self, message: T, timeout: Duration) -> Result<(), SendError<T>> {
-        self.send_as(message, &self.outbox.new_id(), timeout).await
+        self.send_as(message, None, timeout).await
     }
 
     /// [`send`](Self::send) with your own `Nats-Msg-Id`, for a send that you or a later program may
@@ -150,12 +167,17 @@ impl<T: Serialize> Sender<T> {
     #[doc = example!("queue.sender().send_with_id(\"cat.png\".to_owned(), \"upload-41\").await?;")]
     pub async fn send_with_id(&self, message: T, id: &str) -> Result<(), SendError<T>> {
         match format::check_id(id) {
-            Ok(()) => self.send_as(message, id, Duration::MAX).await,
+            Ok(()) => self.send_as(message, Some(id), Duration::MAX).await,
             Err(error) => Err(SendError { message, error }),
         }
     }
 
-    async fn send_as(&self, message: T, id: &str, room_wait: Duration) -> Result<(), SendError<T>> {
+    async fn send_as(
+        &self,
+        message: T,
+        id: Option<&str>,
+        room_wait: Duration,
+    ) -> Result<(), SendError<T>> {
         let payload = Record::encode(&message);
         let stored = async { self.outbox.store(payload?, id, room_wait).await };
         stored.await.map_err(|error| SendError { message, error })

@@ -19,7 +19,7 @@ async fn an_undecodable_message_is_set_aside_with_the_reason() {
     queue.sender().send(1).await.unwrap();
 
     assert_eq!(take(&queue.receiver(1), 2).await, [0, 1]);
-    assert!(queue.is_empty().await.unwrap());
+    until(async || queue.is_empty().await.unwrap()).await;
     let letters = queue.dead_letters(9).await.unwrap();
     let payloads: Vec<_> = letters.iter().map(|letter| letter.payload()).collect();
     assert_eq!(payloads, [&b"\"seven\""[..], b"\xff\x00", b""]);
@@ -131,4 +131,18 @@ async fn without_its_dead_letter_stream_a_bad_message_stays_and_blocks_nothing()
     letter.discard().await.unwrap();
     letter.discard().await.unwrap();
     assert!(queue.dead_letters(1).await.unwrap().is_empty());
+}
+
+#[tokio::test]
+async fn a_dead_letter_stream_that_never_answers_blocks_nothing() {
+    let fixture = Fixture::new().await;
+    let queue = fixture.open(jobs().timeout(LONG)).await;
+    fixture.api("STREAM.DELETE", DEAD_STREAM, Value::Null).await;
+    let _silent = fixture.client.subscribe("handover.dead.>").await.unwrap();
+    for _ in 0..100 {
+        fixture.publish(SUBJECT, &[VERSION], b"bad").await;
+    }
+    queue.sender().send(7).await.unwrap();
+    assert_eq!(take(&queue.receiver(1), 1).await, [7]);
+    assert_eq!(queue.len().await.unwrap(), 100);
 }

@@ -86,7 +86,8 @@ async fn a_fleet_can_hold_more_than_the_servers_default_thousand() {
 async fn a_servers_limit_on_the_size_of_a_pull_is_kept_to() {
     let fixture = Fixture::configured("jetstream { limits { max_request_batch: 3 } }").await;
     let queue = fixture.filled(jobs(), 30).await;
-    assert_eq!(sorted(take(&queue.receiver(16), 30).await), up_to(30));
+    // Several small pulls are open at once, and their messages must still come in order.
+    assert_eq!(take(&queue.receiver(16), 30).await, up_to(30));
 }
 
 #[tokio::test]
@@ -127,6 +128,7 @@ async fn closing_ends_the_receives_and_keeps_held_deliveries_valid() {
     let (waiting, ()) = soon(async { tokio::join!(clone.recv(), receiver.close()) }).await;
     assert!(matches!(waiting, Err(ConsumeError::Closed)));
     assert!(matches!(receiver.recv().await, Err(ConsumeError::Closed)));
+    assert!(clone.is_closed());
     soon(receiver.close()).await;
     held.ack().await.unwrap();
     assert!(queue.is_empty().await.unwrap());
@@ -201,4 +203,39 @@ async fn the_ends_of_a_deleted_queue_say_so() {
 #[should_panic = "concurrency of a receiver must not be 0"]
 async fn a_concurrency_of_zero_is_refused() {
     Fixture::new().await.open(jobs::<u32>()).await.receiver(0);
+}
+
+#[tokio::test]
+async fn quick_work_fetches_at_most_twice_its_concurrency() {
+    let fixture = Fixture::new().await;
+    let receiver = fixture.filled(jobs(), 100).await.receiver(4);
+    take(&receiver, 50).await;
+    tokio::time::sleep(A_WHILE).await;
+    assert!(fixture.consumer_count("num_ack_pending").await <= 8);
+    // These have waited, so they count as slow.
+    let _held = [next(&receiver).await];
+    take(&receiver, 3).await;
+    tokio::time::sleep(A_WHILE).await;
+    assert!(fixture.consumer_count("num_ack_pending").await <= 5);
+}
+
+#[tokio::test]
+async fn a_receiver_that_is_kept_but_not_used_gives_up_what_it_fetched_ahead() {
+    let fixture = Fixture::new().await;
+    let queue = fixture.filled(jobs().claim(std::time::Duration::from_secs(1)), 5).await;
+    let (forgotten, other) = (queue.receiver(8), queue.receiver(1));
+    assert_eq!(take(&forgotten, 1).await, [0]);
+    assert_eq!(sorted(take(&other, 4).await), [1, 2, 3, 4]);
+    other.close().await;
+    queue.sender().send(5).await.unwrap();
+    assert_eq!(take(&forgotten, 1).await, [5]);
+}
+
+#[test]
+fn losing_its_runtime_is_a_failure_and_not_the_end_of_the_queue() {
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let fixture = runtime.block_on(Fixture::new());
+    let receiver = runtime.block_on(fixture.filled(jobs(), 1)).receiver(1);
+    drop(runtime);
+    assert_eq!(failure(futures::executor::block_on(receiver.recv())), ErrorKind::NoServer);
 }

@@ -1,6 +1,7 @@
 //! Sending: storing, waiting for room, ids, and errors that hand the message back.
 
 use crate::fixture::*;
+use futures::StreamExt;
 use futures::future::try_join_all;
 use handover::channel::{ProduceError, Producer};
 use handover::nats::{Error, ErrorKind};
@@ -59,8 +60,10 @@ async fn a_crowd_waiting_for_room_asks_as_one_and_all_get_through() {
     let (sender, receiver, start) = (queue.sender(), queue.receiver(4), Instant::now());
     let mut sends = pin!(try_join_all((0..200).map(|number| sender.send(number))));
     stays_pending(&mut sends).await;
-    // One ask each, a quick run of them from the first in line, and then one per pause.
-    let allowed = 300 + start.elapsed().as_millis() as u64 / 25;
+    // One ask each, a quick run of them from the first in line, and then one per pause and one
+    // each per second.
+    let waited = start.elapsed();
+    let allowed = 300 + waited.as_millis() as u64 / 25 + waited.as_secs() * 200;
     assert!(fixture.client.statistics().out_messages.load(Relaxed) < allowed);
     let (sent, received) = soon(async { tokio::join!(sends, take(&receiver, 200)) }).await;
     sent.unwrap();
@@ -156,4 +159,44 @@ async fn a_restart_forgets_only_the_ids_of_acknowledged_messages() {
     sender.send_with_id(3, "waiting").await.unwrap();
     assert_eq!(take(&queue.receiver(1), 2).await, [1, 2]);
     assert!(queue.is_empty().await.unwrap());
+}
+
+#[tokio::test]
+async fn a_waiting_send_that_is_not_polled_does_not_hold_up_the_next() {
+    let fixture = Fixture::new().await;
+    let queue = fixture.filled(jobs().capacity(1), 1).await;
+    let sender = queue.sender();
+    let (mut stalled, mut live) = (pin!(sender.send(1)), pin!(sender.send(2)));
+    stays_pending(&mut stalled).await;
+    stays_pending(&mut live).await;
+    let receiver = queue.receiver(1);
+    assert_eq!(take(&receiver, 1).await, [0]);
+    let (sent, received) = soon(async { tokio::join!(live, take(&receiver, 1)) }).await;
+    assert!(sent.is_ok() && received.len() == 1);
+}
+
+/// Some clusters note an id before they find the stream full. This stands in for one.
+#[tokio::test]
+async fn a_duplicate_of_nothing_is_not_taken_for_stored() {
+    let fixture = Fixture::new().await;
+    let sender = fixture.open(jobs()).await.sender();
+    fixture.api("STREAM.DELETE", STREAM, Value::Null).await;
+    let mut requests = fixture.client.subscribe("handover.queue.jobs").await.unwrap();
+    let full =
+        r#"{"error":{"code":503,"err_code":10077,"description":"maximum messages exceeded"}}"#;
+    let older = r#"{"stream":"s","seq":0,"duplicate": true}"#;
+    let newer = r#"{"error":{"code":409,"err_code":10158,"description":"in process"}}"#;
+    let cluster = async {
+        let mut ids = Vec::new();
+        for answer in [older, full, older, full, newer, r#"{"stream":"s","seq":1}"#] {
+            let request = requests.next().await.unwrap();
+            ids.push(request.headers.unwrap().get("Nats-Msg-Id").unwrap().to_string());
+            fixture.client.publish(request.reply.unwrap(), answer.into()).await.unwrap();
+        }
+        ids
+    };
+    let (sent, ids) = soon(async { tokio::join!(sender.send(7), cluster) }).await;
+    sent.unwrap();
+    let renewed: Vec<bool> = ids.windows(2).map(|pair| pair[0] != pair[1]).collect();
+    assert_eq!(renewed, [false, false, true, false, true]);
 }
