@@ -33,10 +33,6 @@ mod error;
 mod sync;
 mod wait;
 
-// Network.
-#[cfg(feature = "nats")]
-pub mod nats;
-
 // Structures.
 pub mod exchanger;
 pub mod queue;
@@ -53,6 +49,28 @@ pub mod actor;
 #[cfg(feature = "tokio")]
 pub mod pipeline;
 pub mod pool;
+
+// Network.
+#[cfg(feature = "nats")]
+pub mod nats;
+
+/// Has the tests compile and run the code in the manual.
+#[cfg(all(doctest, feature = "tokio"))]
+mod manual {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+    #[doc = include_str!("../docs/actors.md")]
+    struct Actors;
+    #[doc = include_str!("../docs/choosing.md")]
+    struct Choosing;
+    #[doc = include_str!("../docs/migrating.md")]
+    struct Migrating;
+    #[doc = include_str!("../docs/pools-and-pipelines.md")]
+    struct PoolsAndPipelines;
+    #[cfg(feature = "nats")]
+    #[doc = include_str!("../docs/nats.md")]
+    mod nats {}
+}
 
 // For this crate's own tests, under flags that no normal build sets.
 #[cfg(handover_hooks)]

@@ -197,7 +197,6 @@ impl<T> Receiver<T> {
     }
 
     /// The first attempt of a waiting receive, and no more.
-    #[allow(dead_code)]
     #[cfg(feature = "tokio")]
     #[inline]
     pub(crate) fn recv_at_once(&self, kind: Kind) -> Option<T> {

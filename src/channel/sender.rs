@@ -182,7 +182,6 @@ impl<T> Sender<T> {
     }
 
     /// The first attempt of a waiting send, and no more. `message` is left alone if that fails.
-    #[allow(dead_code)]
     #[cfg(feature = "tokio")]
     #[inline]
     pub(crate) fn send_at_once(&self, message: &mut Option<T>, kind: Kind) -> bool {

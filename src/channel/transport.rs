@@ -119,7 +119,6 @@ impl Receipt {
     }
 
     /// Whether there is anybody to tell.
-    #[allow(dead_code)]
     #[cfg(feature = "tokio")]
     pub(crate) fn is_owed(&self) -> bool {
         self.0.is_some()

@@ -89,10 +89,8 @@ impl Gap {
 
 /// A mutex without poisoning: no code that could leave its contents broken runs under one.
 #[derive(Debug)]
-#[allow(dead_code)]
 pub(crate) struct Mutex<T>(source::sync::Mutex<T>);
 
-#[allow(dead_code)]
 impl<T> Mutex<T> {
     pub(crate) fn new(value: T) -> Self {
         Self(source::sync::Mutex::new(value))
