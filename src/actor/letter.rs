@@ -8,6 +8,7 @@ use super::{
 };
 use crate::channel::oneshot;
 use crate::sync::Arc;
+use crate::wait;
 use std::any::{Any, type_name};
 use std::pin::Pin;
 use tracing::level_filters::{LevelFilter, STATIC_MAX_LEVEL};
@@ -30,6 +31,8 @@ const KEPT_FUTURE_BYTES: usize = 256;
 pub(super) struct Letter<M, R> {
     pub(super) message: M,
     responder: Responder<R>,
+    /// Whether a tokio task, and not a thread, is waiting for the reply.
+    asked_by_task: bool,
     extras: Option<Box<Extras>>,
 }
 
@@ -57,7 +60,8 @@ impl<M, R> Letter<M, R> {
         let level = if is_ask { Level::ERROR } else { Level::DEBUG };
         let traced = level <= STATIC_MAX_LEVEL && level <= LevelFilter::current();
         let extras = if traced { trace(to, type_name::<M>(), is_ask) } else { None };
-        Box::write(Box::new_uninit(), Self { message, responder, extras })
+        let asked_by_task = is_ask && tokio::task::try_id().is_some();
+        Box::write(Box::new_uninit(), Self { message, responder, asked_by_task, extras })
     }
 
     /// A future that succeeds once the handler has returned without failing.
@@ -125,7 +129,7 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Deliver<A> for Letter<M, A::Reply
     ) -> BoxFuture<'a, Option<Envelope<A>>> {
         if self.extras.is_some() {
             return pin_in_place(|| async move {
-                let Self { message, responder, extras } = *self;
+                let Self { message, responder, extras, .. } = *self;
                 let Extras { span, handled } = *extras?;
                 let _turn = responder.take_turn(&context.seat);
                 let handling = span.in_scope(|| actor.handle_deferred(message, responder, context));
@@ -143,10 +147,13 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Deliver<A> for Letter<M, A::Reply
         let mut letter = self;
         pin_in_place(|| async move {
             loop {
-                let Self { message, responder, .. } = *letter;
+                let Self { message, responder, asked_by_task, .. } = *letter;
                 {
                     let _turn = responder.take_turn(&context.seat);
                     actor.handle_deferred(message, responder, context).await;
+                }
+                if asked_by_task {
+                    wait::note_answer();
                 }
                 if !keeps {
                     return None;
@@ -164,7 +171,7 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Deliver<A> for Letter<M, A::Reply
     }
 
     fn discard(self: Box<Self>, actor: &Arc<Status>, reason: &StopReason) {
-        let Self { message, mut responder, extras } = *self;
+        let Self { message, mut responder, extras, .. } = *self;
         let _span = extras.as_ref().map(|extras| extras.span.enter());
         DeadLetter::report(actor, DeadLetterCause::Stopped(reason.clone()), message);
         responder.refuse(Unanswered::Unhandled(Box::new(reason.clone())));

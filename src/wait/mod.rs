@@ -23,6 +23,8 @@ mod waiter;
 pub(crate) use attempt::{Closed, Look, Miss, Refusal, insist};
 pub(crate) use give_way::{GiveWay, STARVING_AFTER};
 pub(crate) use list::WaitList;
+#[cfg(feature = "tokio")]
+pub(crate) use odds::note_answer;
 pub(crate) use odds::note_send;
 pub(crate) use park::{Deadline, block_on};
 pub(crate) use signal::Signal;

@@ -87,6 +87,18 @@ pub(crate) fn note_send() {
     RECORD.with(|record| record.sent.set(true));
 }
 
+/// Notes that the running task has answered another, which tokio will run on this worker as soon as
+/// this one parks. Its next wait parks at once: pausing would hold that task up, and a yield would
+/// wake an idle worker. Set by the ask cells of the actor race.
+#[cfg(feature = "tokio")]
+#[inline]
+pub(crate) fn note_answer() {
+    RECORD.with(|record| {
+        record.pausing.skips.update(|skips| skips.max(2));
+        record.task_yielding.skips.update(|skips| skips.max(1));
+    });
+}
+
 /// Notes that this thread has unparked another.
 pub(super) fn note_unpark() {
     let _ = RECORD.try_with(|record| record.unparked.set(true));
