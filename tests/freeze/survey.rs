@@ -8,6 +8,9 @@ use std::thread;
 /// work here takes a few hundred.
 const STEP_BUDGET: usize = 1000;
 
+/// A second freeze follows only the first few turns of a loop. The rest of a spin are alike.
+const TURNS: usize = 2;
+
 /// One call to freeze, and the work that must finish meanwhile.
 pub struct Trial<'a, S, V, W> {
     pub make: &'a dyn Fn() -> S,
@@ -31,26 +34,30 @@ impl<S: Sync, V: Send, W: Send> Trial<'_, S, V, W> {
     /// goes on to be frozen again at every later step, which reaches its retries and its backing off.
     pub fn survey(&self) -> Survey {
         let mut survey = Survey::default();
+        let mut passed = Vec::new();
         for first in 0.. {
-            let mut rounds = (1..).map(|second| self.run([first, second], &mut survey));
-            if rounds.find(|&rounds| rounds < 2) == Some(0) {
-                break;
+            let Some(&place) = self.run([first, 1], &mut survey).first() else { break };
+            passed.push(place);
+            if passed.iter().filter(|&&other| other == place).count() <= TURNS {
+                (2..).find(|&second| self.run([first, second], &mut survey).len() < 2);
             }
         }
         assert!(!survey.frozen.is_empty(), "the hook was never called");
         survey
     }
 
-    /// Lets the victim take each of `strides`, with a round of work after each. Returns how many
-    /// rounds began with the victim frozen. It stops at one that is held up.
-    fn run(&self, strides: [usize; 2], survey: &mut Survey) -> usize {
+    /// Lets the victim take each of `strides`, with a round of work after each. Returns where it
+    /// was frozen for each round. It stops at one that is held up.
+    fn run(&self, strides: [usize; 2], survey: &mut Survey) -> Vec<Place> {
         let subject = (self.make)();
+        let mut places = Vec::new();
         let (output, rounds) = thread::scope(|scope| {
             let mut victim = Puppet::new(scope, || (self.victim)(&subject));
             let mut workers = Vec::new();
             for stride in strides {
                 let Some(place) = victim.advance(stride) else { break };
                 survey.frozen.insert(place);
+                places.push(place);
                 let mut worker = Puppet::new(scope, || (self.work)(&subject));
                 let held_up = worker.advance(STEP_BUDGET).is_some();
                 workers.push(worker);
@@ -61,9 +68,8 @@ impl<S: Sync, V: Send, W: Send> Trial<'_, S, V, W> {
             }
             (victim.finish(), Vec::from_iter(workers.into_iter().map(Puppet::finish)))
         });
-        let count = rounds.len();
         (self.audit)(subject, output, rounds);
-        count
+        places
     }
 }
 
