@@ -22,7 +22,7 @@ mod structure;
 
 use flavour::Flavour;
 use handover::channel::Receiver;
-use loom_support::{block_on, model, race};
+use loom_support::{block_on, model, race, race3};
 
 /// Runs a model on each of `flavours`.
 fn on_each(flavours: &[Flavour], preemptions: usize, body: fn(Flavour)) {

@@ -2,7 +2,7 @@
 
 use crate::flavour::{ALL, BOUNDED, LIMITED, RENDEZVOUS};
 use crate::support::Task;
-use crate::{block_on, drain, on_each, race};
+use crate::{block_on, drain, on_each, race, race3};
 use handover::channel::{Receiver, RecvError, Sender};
 use loom::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -185,8 +185,8 @@ fn room_comes_with_what_its_receiver_did_before() {
         let make_room = || {
             done.store(true, Relaxed);
             receiver.try_recv().unwrap();
-            drop(sender.try_reserve());
         };
-        race(make_room, || sender.try_reserve().inspect(|_| assert!(done.load(Relaxed))).is_ok());
+        let use_room = || sender.try_reserve().inspect(|_| assert!(done.load(Relaxed))).is_ok();
+        race3(make_room, use_room, use_room);
     });
 }

@@ -125,3 +125,20 @@ fn a_block_outlives_a_slow_receive() {
         assert!(matches!(race(|| pass(1), || pass(2)), (1, 2) | (2, 1)));
     });
 }
+
+#[test]
+fn a_receive_is_overtaken_by_a_whole_block() {
+    on_each(&[UNBOUNDED], 2, |flavour| {
+        let (sender, receiver) = flavour.channel();
+        sender.try_send(1).unwrap();
+        let overtake = || {
+            let first = receiver.try_recv();
+            sender.try_send(2).unwrap();
+            [first, receiver.try_recv()]
+        };
+        let (fast, slow) = race(overtake, || receiver.try_recv());
+        let mut seen = Vec::from_iter(fast.into_iter().chain([slow]).flatten());
+        seen.sort_unstable();
+        assert_eq!(seen, [1, 2]);
+    });
+}

@@ -238,3 +238,9 @@ fn a_lone_value_is_popped_as_a_seg_queue_leaves_its_block() {
     let scripts: &[&[Call]] = &[&[Push(3), Push(4), Pop], &[Pop]];
     Subject::new(SegQueue::new, Order::Fifo).check(2, &[Push(1), Push(2), Pop, Pop], scripts);
 }
+
+#[test]
+fn a_pop_is_overtaken_by_two_blocks_of_a_seg_queue() {
+    let scripts: &[&[Call]] = &[&[Push(3), Push(4), Push(5), Pop, Pop, Pop, Pop], &[Pop]];
+    Subject::new(SegQueue::new, Order::Fifo).check(1, &[Push(1), Push(2)], scripts);
+}

@@ -5,6 +5,7 @@
 use loom::sync::Notify;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::io::Write;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -13,6 +14,7 @@ use std::task::{Context, Poll, Wake, Waker};
 
 /// Explores every schedule of `body` with at most `preemptions`, or `LOOM_MAX_PREEMPTIONS` if set.
 pub fn model(preemptions: usize, body: impl Fn() + Send + Sync + 'static) {
+    exit_on_panic();
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound.get_or_insert(preemptions);
     builder.max_branches = 5000;
@@ -27,6 +29,21 @@ pub fn model(preemptions: usize, body: impl Fn() + Send + Sync + 'static) {
     println!("{executions:?} executions");
 }
 
+/// Ends the process at the first failure. Unwinding would run destructors against a model that loom
+/// has given up on, and one that carries on past panics would never finish.
+fn exit_on_panic() {
+    std::panic::set_hook(Box::new(|panic| {
+        // loom ends each of its coroutines with a panic that has no message.
+        if panic.payload_as_str().is_none() {
+            return;
+        }
+        let thread = std::thread::current();
+        // Written directly, because captured output would be lost.
+        let _ = writeln!(std::io::stderr(), "{} {panic}", thread.name().unwrap_or("a model"));
+        std::process::exit(101);
+    }));
+}
+
 /// Runs `there` on a new thread and `here` on this one.
 ///
 /// Both borrow, so that what they share is freed after the join: loom does not see the ordering
@@ -34,7 +51,7 @@ pub fn model(preemptions: usize, body: impl Fn() + Send + Sync + 'static) {
 pub fn race<A: 'static, B>(there: impl FnOnce() -> A + Send, here: impl FnOnce() -> B) -> (A, B) {
     let there: Box<dyn FnOnce() -> A + '_> = Box::new(there);
     // SAFETY: only the lifetime changes. The thread is joined below, and if `here` panics first,
-    // loom never runs it again.
+    // the process ends.
     let there: Box<dyn FnOnce() -> A + 'static> = unsafe { std::mem::transmute(there) };
     let thread = loom::thread::spawn(there);
     let output = here();
