@@ -38,10 +38,6 @@ pub enum End {
     Dropped,
 }
 
-/// The linked structures reuse small nodes, which would hide a use after free from AddressSanitizer.
-/// Its build sets this variable.
-const PADDING: usize = if option_env!("SOAK_LARGE_MESSAGES").is_some() { 64 } else { 0 };
-
 pub struct Message {
     pub id: Id,
     end: End,
@@ -49,13 +45,12 @@ pub struct Message {
     pub explosive: bool,
     /// Answered with the id when the message is received.
     pub reply: Option<oneshot::Sender<Box<Id>>>,
-    _padding: [u8; PADDING],
 }
 
 impl Message {
     pub fn new(id: Id) -> Self {
         STARTS[id].store(OFFERED, Relaxed);
-        Self { id, end: End::Dropped, explosive: false, reply: None, _padding: [0; PADDING] }
+        Self { id, end: End::Dropped, explosive: false, reply: None }
     }
 
     pub fn finish(mut self, end: End) {
