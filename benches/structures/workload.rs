@@ -14,7 +14,7 @@ pub const CAPACITY: usize = 1024;
 /// Every run is a multiple of this many operations: enough to hide the starting of the threads.
 pub const BATCH: u64 = 1 << 14;
 
-/// Steps of work after each operation in the cells that have any: 100 to 150 ns.
+/// Steps of work after each operation in the cells that have any.
 const WORK: u32 = 100;
 
 #[derive(Clone, Copy, PartialEq)]

@@ -3,7 +3,7 @@
 use super::progress::{Progress, Tried};
 use super::shared::{Flavour, Shared};
 use super::{SendError, SendTimeoutError};
-use crate::wait::{self, Caller, Kind, Waiter};
+use crate::wait::{self, Caller, Kind, Watch};
 use std::collections::VecDeque;
 use std::fmt;
 use std::pin::Pin;
@@ -139,12 +139,12 @@ impl<T> Drop for SendMany<'_, T> {
 #[must_use = "this does nothing until it is awaited"]
 pub struct Closed<'a, T> {
     shared: &'a Shared<T>,
-    waiter: Waiter,
+    watch: Watch<'a>,
 }
 
 impl<'a, T> Closed<'a, T> {
     pub(super) fn new(shared: &'a Shared<T>) -> Self {
-        Self { shared, waiter: Waiter::default() }
+        Self { shared, watch: Watch::new(&shared.closing) }
     }
 }
 
@@ -152,14 +152,8 @@ impl<T> Future for Closed<'_, T> {
     type Output = ();
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<()> {
-        let Self { shared, waiter } = self.get_mut();
-        waiter.poll_until(&shared.closing, Caller::future(context), || shared.is_closed())
-    }
-}
-
-impl<T> Drop for Closed<'_, T> {
-    fn drop(&mut self) {
-        self.waiter.cancel(&self.shared.closing);
+        let Self { shared, watch } = self.get_mut();
+        watch.poll_until(Caller::future(context), || shared.is_closed())
     }
 }
 

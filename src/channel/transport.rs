@@ -55,16 +55,39 @@ pub trait Consumer<T>: Send + Sync {
 
 /// How a transport learns that a [`Delivery`] has been dealt with. If this is dropped instead, the
 /// transport should deliver the message again.
+///
+/// # Examples
+///
+/// ```
+/// use handover::channel::{Acknowledge, Delivery, Receipt, TransportError};
+///
+/// struct Offset(u64);
+///
+/// #[async_trait::async_trait]
+/// impl Acknowledge for Offset {
+///     async fn ack(self: Box<Self>) -> Result<(), TransportError> {
+///         println!("committed {}", self.0);
+///         Ok(())
+///     }
+/// }
+///
+/// let delivery = Delivery::new("job", Receipt::new(Offset(41)));
+/// assert_eq!(futures::executor::block_on(delivery.ack()).unwrap(), "job");
+/// ```
 #[async_trait]
 pub trait Acknowledge: Send + Sync {
     /// Tells the transport that the work is done.
+    ///
+    /// # Cancel safety
+    ///
+    /// If this is dropped, the transport may deliver the message again.
     async fn ack(self: Box<Self>) -> Result<(), TransportError>;
 }
 
 /// A message from a [`Consumer`], which it dereferences to, and the duty to acknowledge it.
 ///
 /// A durable transport delivers the message again if this is dropped unacknowledged. A local channel
-/// does not: its receive is final, and acknowledging costs nothing.
+/// does not: its receive is final, and acknowledging costs nothing. See [`Producer`] for an example.
 #[derive(Debug)]
 #[must_use = "acknowledge a delivery once its work is done"]
 pub struct Delivery<T> {
@@ -107,7 +130,8 @@ impl<T> DerefMut for Delivery<T> {
     }
 }
 
-/// The duty to acknowledge one [`Delivery`]. The default has nobody to tell.
+/// The duty to acknowledge one [`Delivery`]. The default has nobody to tell. See [`Acknowledge`] for an
+/// example.
 #[derive(Default)]
 #[must_use = "acknowledge a receipt once its work is done"]
 pub struct Receipt(Option<Box<dyn Acknowledge>>);

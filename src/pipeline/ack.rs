@@ -8,11 +8,11 @@
 //!
 //! For a source with nothing to acknowledge, a ticket is a null pointer.
 
-use super::control::Watch;
 use super::error::Fault;
 use super::run::Crew;
 use crate::channel::{self, Receipt, Sender};
 use crate::sync::{Arc, AtomicUsize, Mutex};
+use crate::wait::Watch;
 use crate::wait::{Caller, WaitList};
 use std::future::poll_fn;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};

@@ -3,7 +3,7 @@
 use super::error::PipelineError;
 use super::stats::{Gauge, StageStats};
 use crate::sync::{Arc, AtomicBool, Mutex};
-use crate::wait::{Caller, WaitList, Waiter};
+use crate::wait::{Caller, WaitList, Watch};
 use std::fmt;
 use std::future::poll_fn;
 use std::pin::pin;
@@ -170,29 +170,5 @@ impl Flag {
             watch.poll_until(Caller::future(context), || self.is_set()).map(|()| None)
         })
         .await
-    }
-}
-
-/// A wait on a list, which leaves the list when it is dropped.
-pub(super) struct Watch<'a> {
-    list: &'a WaitList,
-    waiter: Waiter,
-}
-
-impl<'a> Watch<'a> {
-    #[inline]
-    pub(super) fn new(list: &'a WaitList) -> Self {
-        Self { list, waiter: Waiter::default() }
-    }
-
-    pub(super) fn poll_until(&mut self, caller: Caller<'_>, holds: impl Fn() -> bool) -> Poll<()> {
-        self.waiter.poll_until(self.list, caller, holds)
-    }
-}
-
-impl Drop for Watch<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        self.waiter.cancel(self.list);
     }
 }

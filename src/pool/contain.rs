@@ -1,5 +1,6 @@
 //! Keeping the user's stray panics out of the pool's own frames.
 
+use crate::sync::discard_panic;
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
@@ -7,11 +8,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 /// reported it, and the worker has to live.
 #[inline]
 pub(super) fn contain(action: impl FnOnce()) {
-    if let Err(payload) = catch_unwind(AssertUnwindSafe(action))
-        && let Err(another) = catch_unwind(AssertUnwindSafe(|| drop(payload)))
-    {
-        std::mem::forget(another);
-    }
+    catch_unwind(AssertUnwindSafe(action)).unwrap_or_else(discard_panic);
 }
 
 /// Passes on a panic, having dropped `rest` first: a second panic while unwinding would abort.

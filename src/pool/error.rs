@@ -13,8 +13,7 @@ pub(crate) struct Panic {
 
 impl Panic {
     pub(crate) fn new(payload: Box<dyn Any + Send>) -> Self {
-        let literal = payload.downcast_ref::<&str>().map(|&text| text.to_owned());
-        let message = literal.or_else(|| payload.downcast_ref::<String>().cloned());
+        let message = crate::sync::panic_text(&*payload).map(str::to_owned);
         Self { message, payload: Mutex::new(payload) }
     }
 

@@ -1,8 +1,9 @@
 //! The standard traits that the structures implement alike.
 
-/// Implements `IntoIterator` for `$structure<T>` by calling `$pop` until it returns `None`.
+/// Implements `IntoIterator` for `$structure<T>` by calling `$pop` until it returns `None`. `$len`,
+/// if given, counts the values left.
 macro_rules! into_iter_by_popping {
-    ($(#[$doc:meta])* $iterator:ident, $structure:ident, $pop:expr) => {
+    ($(#[$doc:meta])* $iterator:ident, $structure:ident, $pop:expr $(, $len:expr)?) => {
         $(#[$doc])*
         #[derive(Debug)]
         pub struct $iterator<T>($structure<T>);
@@ -13,6 +14,10 @@ macro_rules! into_iter_by_popping {
             fn next(&mut self) -> Option<T> {
                 $pop(&self.0)
             }
+
+            $(fn size_hint(&self) -> (usize, Option<usize>) {
+                ($len(&self.0), Some($len(&self.0)))
+            })?
         }
 
         impl<T> std::iter::FusedIterator for $iterator<T> {}

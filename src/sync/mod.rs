@@ -19,7 +19,7 @@ mod watched;
 
 pub(crate) use backoff::{Backoff, lose_race, pause};
 pub(crate) use cell::UnsafeCell;
-pub(crate) use unwind::each_despite_panics;
+pub(crate) use unwind::{discard_panic, each_despite_panics, panic_text};
 
 #[cfg(loom)]
 use loom as source;

@@ -1,5 +1,6 @@
-//! Finishing a job although the user's code panics in the middle of it.
+//! Carrying on although the user's code panics.
 
+use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 /// Calls `step` until it returns `false`, carrying on past panics, and then raises the first panic
@@ -12,8 +13,7 @@ pub(crate) fn each_despite_panics(mut step: impl FnMut() -> bool) {
         if first.is_none() {
             first = Some(payload);
         } else {
-            // A payload's destructor can panic too.
-            std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
+            discard_panic(payload);
         }
     }
     if let Some(payload) = first
@@ -21,4 +21,16 @@ pub(crate) fn each_despite_panics(mut step: impl FnMut() -> bool) {
     {
         resume_unwind(payload);
     }
+}
+
+/// Drops a caught panic, whose destructor can panic too.
+#[cold]
+pub(crate) fn discard_panic(payload: Box<dyn Any + Send>) {
+    std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
+}
+
+/// The message of a caught panic, if it is text.
+pub(crate) fn panic_text(payload: &(dyn Any + Send)) -> Option<&str> {
+    let formatted = payload.downcast_ref::<String>().map(String::as_str);
+    formatted.or_else(|| payload.downcast_ref::<&str>().copied())
 }

@@ -12,7 +12,7 @@ use crate::sync::per_thread;
 use std::cell::Cell;
 
 /// Operations bought at a time. With tokio's 128 units a task yields every 1,024 operations.
-/// Buying singly halves throughput at capacity 1024 in the channel race.
+/// Buying singly lowers throughput at capacity 1024 in the channel race.
 const CREDITS: u8 = 8;
 
 /// Purchases between yields on another executor: the same 1,024 operations.

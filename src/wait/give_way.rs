@@ -29,13 +29,27 @@ impl GiveWay {
         self.0.load(Relaxed) != 0
     }
 
-    /// Notes that a caller has yielded.
-    pub(crate) fn comply(&self) {
-        let _ = self.0.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1));
-    }
-
-    /// Ends the request, once the starving waiter has had the chance to run.
-    pub(crate) fn end(&self) {
-        self.0.store(0, Relaxed);
+    /// Whether a caller has to yield before it tries. It does so once, which `yielded` remembers, and
+    /// only if it `competes` for what the starving waiter was woken for.
+    #[inline]
+    pub(crate) fn must_yield(
+        &self,
+        yielded: &mut bool,
+        starving: bool,
+        competes: impl Fn() -> bool,
+    ) -> bool {
+        if !self.is_requested() {
+            return false;
+        }
+        if *yielded || starving {
+            // The starving waiter has had the chance to run.
+            self.0.store(0, Relaxed);
+            return false;
+        }
+        *yielded = competes();
+        if *yielded {
+            let _ = self.0.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1));
+        }
+        *yielded
     }
 }

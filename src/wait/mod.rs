@@ -19,6 +19,7 @@ mod park;
 mod signal;
 pub(crate) mod spin;
 mod waiter;
+mod watch;
 
 pub(crate) use attempt::{Closed, Look, Miss, Refusal, insist};
 pub(crate) use give_way::{GiveWay, STARVING_AFTER};
@@ -29,6 +30,7 @@ pub(crate) use odds::note_send;
 pub(crate) use park::{Deadline, block_on};
 pub(crate) use signal::Signal;
 pub(crate) use waiter::Waiter;
+pub(crate) use watch::Watch;
 
 use crate::sync::thread;
 use std::task::{Context, Poll, Waker};

@@ -124,14 +124,9 @@ impl Waiter {
     /// Whether the operation has to yield first, to a starving waiter or because of its budget.
     #[inline]
     fn must_yield(&mut self, list: &WaitList, kind: Kind, looks_ready: impl Fn() -> bool) -> bool {
-        if list.give_way.is_requested() {
-            if self.yielded || self.is_starving() {
-                list.give_way.end();
-            } else if looks_ready() {
-                list.give_way.comply();
-                self.yielded = true;
-                return true;
-            }
+        let starving = self.is_starving();
+        if list.give_way.must_yield(&mut self.yielded, starving, &looks_ready) {
+            return true;
         }
         self.ticket.is_none()
             && self.spin.is_new()

@@ -1,5 +1,8 @@
 //! The channels, through their public API. Most tests run on every flavour and every call.
 
+#[cfg(target_os = "linux")]
+#[path = "../support/processor.rs"]
+mod processor;
 #[path = "../support/mod.rs"]
 mod support;
 

@@ -276,35 +276,14 @@ fn starving_receive_that_is_never_polled_holds_nobody_up() {
 #[cfg(target_os = "linux")]
 mod processor_time {
     use super::*;
-
-    fn spent_on(action: impl FnOnce()) -> Duration {
-        let read = || {
-            let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-            // SAFETY: the pointer is to a live `timespec`.
-            assert_eq!(unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) }, 0);
-            Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
-        };
-        let before = read();
-        action();
-        read() - before
-    }
-
-    /// Keeps this thread, and those that it starts, on the core that it is on.
-    fn pin_to_one_core() {
-        // SAFETY: an all-zero set is valid, and the size given is the set's own.
-        unsafe {
-            let mut cores = std::mem::zeroed();
-            libc::CPU_SET(libc::sched_getcpu() as usize, &mut cores);
-            assert_eq!(libc::sched_setaffinity(0, size_of_val(&cores), &cores), 0);
-        }
-    }
+    use crate::processor::time_on_one_core;
 
     #[test]
     fn blocked_thread_sleeps() {
         const WAIT: Duration = Duration::from_millis(40);
         each(ALL, |flavour| {
             let (_sender, receiver) = flavour.channel::<usize>();
-            let spent = spent_on(|| assert!(receiver.recv_blocking_timeout(WAIT).is_err()));
+            let spent = time_on_one_core(|| assert!(receiver.recv_blocking_timeout(WAIT).is_err()));
             assert!(spent < WAIT / 4, "{spent:?}");
         });
     }
@@ -313,10 +292,11 @@ mod processor_time {
     fn ping_pong_on_one_core_does_not_spin_through_time_slices() {
         const TURNS: u32 = 100;
         each(ALL, |flavour| {
-            pin_to_one_core();
             let ((ping, pinged), (pong, ponged)) = (flavour.channel(), flavour.channel());
-            std::thread::spawn(move || pinged.iter().try_for_each(|ball| pong.send_blocking(ball)));
-            let spent = spent_on(|| {
+            let spent = time_on_one_core(|| {
+                std::thread::spawn(move || {
+                    pinged.iter().try_for_each(|ball| pong.send_blocking(ball))
+                });
                 for ball in 0..TURNS {
                     ping.send_blocking(ball).unwrap();
                     assert_eq!(ponged.recv_blocking(), Ok(ball));

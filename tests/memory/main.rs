@@ -1,4 +1,4 @@
-//! What the channels and queues allocate, under a counting allocator.
+//! What the channels and structures allocate, under a counting allocator.
 //!
 //! Every test runs through [`alone`], because a thread that is pinned in one test would hold up
 //! the reclamation that another is measuring.
@@ -11,6 +11,7 @@ mod support;
 
 mod bursts;
 mod steady;
+mod structures;
 
 use support::allocator::{self, Counting};
 

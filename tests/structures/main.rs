@@ -5,6 +5,9 @@
 
 #![cfg(not(loom))]
 
+#[cfg(target_os = "linux")]
+#[path = "../support/processor.rs"]
+mod processor;
 #[path = "../support/mod.rs"]
 mod support;
 

@@ -4,10 +4,10 @@
 //!
 //! - **The value** is the sender's until it sets `SENT`, which it does only while the receiver has not
 //!   ended. From then on it is the receiver's. So exactly one side owns it.
-//! - **A waker** is its own side's while that side's `WAITING` flag is clear. The other side takes
-//!   it only in the swap that ends the wait (its own `ENDED`), if that swap finds the flag set.
+//! - **A waker** is its own side's while that side's `waiting` flag is clear. The other side takes
+//!   it only in the swap that ends the wait (its own `ended`), if that swap finds the flag set.
 //!   A side that finds its wait ended never touches its waker again while the flag is set.
-//! - **The cell** is freed by whichever side sets its `GONE` flag second. A side with no waker to
+//! - **The cell** is freed by whichever side sets its `gone` flag second. A side with no waker to
 //!   take sets it in the same swap that ends the wait, so a send costs one swap.
 
 use crate::sync::{AtomicU8, UnsafeCell};
@@ -42,7 +42,7 @@ struct Cell<T> {
     value: UnsafeCell<MaybeUninit<T>>,
 }
 
-/// One side's pointer to the cell, valid until that side sets `GONE`.
+/// One side's pointer to the cell, valid until that side sets `gone`.
 struct Pointer<T>(NonNull<Cell<T>>, PhantomData<Cell<T>>);
 
 // SAFETY: the flags give the value to one side at a time, and nothing lends it out.
@@ -100,7 +100,7 @@ impl<T> Pointer<T> {
         {
             return Poll::Ready(());
         }
-        // SAFETY: our `WAITING` flag is clear, so the waker is ours.
+        // SAFETY: our `waiting` flag is clear, so the waker is ours.
         drop(unsafe { self.replace_waker(this, Some(waker.clone())) });
         match self.update(|flags| unless_ended(flags, flags | this.waiting)) {
             Ok(_) => Poll::Pending,
@@ -109,7 +109,7 @@ impl<T> Pointer<T> {
     }
 
     /// Ends `this`, the caller's side, setting `extra` too, unless a flag in `veto` is set. With
-    /// `leave` it also sets `GONE` if there is no waker to take. Returns the flags as they
+    /// `leave` it also sets `gone` if there is no waker to take. Returns the flags as they
     /// were and as they are.
     #[inline]
     fn end(&self, this: Side, other: Side, extra: u8, veto: u8, leave: bool) -> Option<(u8, u8)> {
@@ -128,20 +128,20 @@ impl<T> Pointer<T> {
     /// `before` must come from the caller's own [`end`](Self::end).
     #[inline]
     unsafe fn owed_waker(&self, before: u8, this: Side, other: Side) -> Option<Waker> {
-        // SAFETY: that swap ended the wait and found the flag set, so it did not set `GONE`.
+        // SAFETY: that swap ended the wait and found the flag set, so it did not set `gone`.
         owes_wake(before, this, other).then(|| unsafe { self.replace_waker(other, None) })?
     }
 
-    /// Sets `GONE` for `this` unless the flags `seen` have it, and frees the cell if both have.
+    /// Sets `gone` for `this` unless the flags `seen` have it, and frees the cell if both have.
     ///
     /// # Safety
     ///
     /// `seen` must be flags that the caller has seen or set, the latest that it set if it has set
-    /// `GONE`. The pointer must not be used again.
+    /// `gone`. The pointer must not be used again.
     #[inline]
     unsafe fn leave(&self, seen: u8, this: Side, other: Side) {
         let last = seen & other.gone != 0
-            // AcqRel pairs with the other side's `GONE`: its accesses come before the free.
+            // AcqRel pairs with the other side's `gone`: its accesses come before the free.
             || (seen & this.gone == 0 && self.flags().fetch_or(this.gone, AcqRel) & other.gone != 0);
         if last {
             // SAFETY: the other side went first, and the cell came from a `Box`.

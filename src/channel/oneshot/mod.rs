@@ -33,7 +33,8 @@ pub fn channel<T>() -> (Sender<T>, Receiver<T>) {
     (Sender { input }, Receiver { output, yielded: false })
 }
 
-/// Sends the one message. Dropping it unused fails the receive.
+/// Sends the one message. Dropping it unused fails the receive. See the [module](self) for an
+/// example.
 pub struct Sender<T> {
     input: cell::Input<T>,
 }
@@ -88,7 +89,7 @@ impl<T> Sender<T> {
 }
 
 /// A future for the one message. It fails if the sender is dropped first, and if it is asked again
-/// after giving its outcome.
+/// after giving its outcome. See the [module](self) for an example.
 ///
 /// # Cancel safety
 ///

@@ -82,7 +82,7 @@ impl<F: FnOnce() -> R + Send, R: Send> Runnable for Cell<F, R> {
                 Err(refusal)
             }
         };
-        // SAFETY: as above.
+        // SAFETY: the stage is the claimant's until `done` fires.
         unsafe { self.replace(Stage::Finished(result)) };
     }
 }

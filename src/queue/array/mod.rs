@@ -6,10 +6,10 @@ mod ring;
 pub(crate) use position::MAX_PERMITS;
 pub(crate) use ring::Ring;
 
+use super::collection::into_iter_by_popping;
 use crate::sync::pause;
 use crate::wait::{Look, Miss, insist};
 use std::fmt;
-use std::panic::{RefUnwindSafe, UnwindSafe};
 
 /// More lets the other end get further ahead, and delays this call. Set by the ring's split cells in
 /// the structures' race.
@@ -48,9 +48,6 @@ fn let_run_build(miss: &Miss) {
 pub struct ArrayQueue<T> {
     ring: Ring<T>,
 }
-
-impl<T> UnwindSafe for ArrayQueue<T> {}
-impl<T> RefUnwindSafe for ArrayQueue<T> {}
 
 impl<T> ArrayQueue<T> {
     /// Makes a queue that holds exactly `capacity` values.
@@ -144,27 +141,7 @@ impl<T> fmt::Debug for ArrayQueue<T> {
     }
 }
 
-impl<T> IntoIterator for ArrayQueue<T> {
-    type Item = T;
-    type IntoIter = ArrayQueueIntoIter<T>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        ArrayQueueIntoIter(self)
-    }
-}
-
-/// The values of an [`ArrayQueue`], oldest first.
-#[derive(Debug)]
-pub struct ArrayQueueIntoIter<T>(ArrayQueue<T>);
-
-impl<T> Iterator for ArrayQueueIntoIter<T> {
-    type Item = T;
-
-    fn next(&mut self) -> Option<T> {
-        self.0.pop()
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        (self.0.len(), Some(self.0.len()))
-    }
+into_iter_by_popping! {
+    /// The values of an [`ArrayQueue`], oldest first.
+    ArrayQueueIntoIter, ArrayQueue, ArrayQueue::pop, ArrayQueue::len
 }

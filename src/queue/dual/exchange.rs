@@ -152,18 +152,9 @@ impl<T> Exchange<T> {
     /// Whether a taker that `competes` with a starving one has to yield first. It does so once.
     #[inline]
     pub(super) fn must_give_way(&self, seat: &mut Seat<T>, competes: impl Fn() -> bool) -> bool {
-        if !self.give_way.is_requested() || seat.overtaken >= STARVING_AFTER {
-            return false;
-        }
-        if seat.yielded {
-            self.give_way.end();
-            return false;
-        }
-        seat.yielded = competes();
-        if seat.yielded {
-            self.give_way.comply();
-        }
-        seat.yielded
+        // A starving stream leaves the request standing: its call is a spare, which others can take.
+        seat.overtaken < STARVING_AFTER
+            && self.give_way.must_yield(&mut seat.yielded, false, competes)
     }
 
     /// Records that the value which `seat` was called to had gone. A stream's call is a spare, so a

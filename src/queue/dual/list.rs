@@ -132,7 +132,7 @@ impl<T> List<T> {
                 return None;
             }
             if let Some(partner) = first.try_match(Standing::Served) {
-                self.advance_head(ends.head, guard);
+                self.advance_head(&ends, guard);
                 return Some(partner);
             }
         }
@@ -180,7 +180,7 @@ impl<T> List<T> {
             if !first.is_settled() {
                 return Some((ends, first));
             }
-            self.advance_head(ends.head, guard);
+            self.advance_head(&ends, guard);
         }
     }
 
@@ -197,7 +197,7 @@ impl<T> List<T> {
             return None;
         }
         let partner = first.try_match(Standing::Served);
-        self.advance_head(ends.head, guard);
+        self.advance_head(ends, guard);
         partner
     }
 
@@ -249,10 +249,12 @@ impl<T> List<T> {
         let _ = self.tail.compare_exchange(from, to, Release, Relaxed);
     }
 
-    /// Moves the head on from `head` if the next node is settled. The tail must be ahead of `head`.
+    /// Moves the head on from `ends` if the next node is settled. The two ends must differ.
     #[inline]
-    fn advance_head(&self, head: *mut Node<T>, guard: &Guard) {
-        // SAFETY: the caller read `head` under `guard`.
+    fn advance_head(&self, ends: &Ends<'_, T>, guard: &Guard) {
+        let head = ends.head;
+        debug_assert_ne!(head, ends.tail);
+        // SAFETY: `ends` borrows the guard that it was read under.
         let link = unsafe { &(*head).next };
         // Acquire pairs with the Release in `append` or `sweep`.
         let seen = link.load(Acquire);

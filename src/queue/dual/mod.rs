@@ -10,13 +10,13 @@ mod take;
 pub(crate) use exchange::{Exchange, Seat};
 pub(crate) use put::Pledge;
 
+use super::collection::into_iter_by_popping;
 use crate::error::{
     RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
 };
 use crate::wait::{Caller, Closed, Deadline, block_on};
 use std::fmt;
 use std::future::poll_fn;
-use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::task::Poll;
 use std::time::Duration;
 
@@ -47,9 +47,6 @@ use std::time::Duration;
 pub struct DualQueue<T> {
     exchange: Exchange<T>,
 }
-
-impl<T> UnwindSafe for DualQueue<T> {}
-impl<T> RefUnwindSafe for DualQueue<T> {}
 
 impl<T> DualQueue<T> {
     /// Makes a queue with nobody waiting.
@@ -289,23 +286,7 @@ impl<T> fmt::Debug for DualQueue<T> {
     }
 }
 
-impl<T> IntoIterator for DualQueue<T> {
-    type Item = T;
-    type IntoIter = DualQueueIntoIter<T>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        DualQueueIntoIter(self)
-    }
-}
-
-/// The values that were put in a [`DualQueue`] for takes that were then dropped, oldest first.
-#[derive(Debug)]
-pub struct DualQueueIntoIter<T>(DualQueue<T>);
-
-impl<T> Iterator for DualQueueIntoIter<T> {
-    type Item = T;
-
-    fn next(&mut self) -> Option<T> {
-        self.0.try_take().ok()
-    }
+into_iter_by_popping! {
+    /// The values that were put in a [`DualQueue`] for takes that were then dropped, oldest first.
+    DualQueueIntoIter, DualQueue, |queue: &DualQueue<T>| queue.try_take().ok()
 }

@@ -54,14 +54,9 @@ impl Wait {
         caller: Caller<'_>,
     ) -> Poll<Result<(), Refusal>> {
         let (gate, looks_ready) = (structure.gate(side), || structure.looks_ready(side));
-        if gate.give_way.is_requested() {
-            if self.yielded || self.is_starving() {
-                gate.give_way.end();
-            } else if self.place.is_none() && looks_ready() {
-                gate.give_way.comply();
-                self.yielded = true;
-                return caller.yield_now();
-            }
+        let (starving, competes) = (self.is_starving(), || self.place.is_none() && looks_ready());
+        if gate.give_way.must_yield(&mut self.yielded, starving, competes) {
+            return caller.yield_now();
         }
         if self.place.is_none() {
             if budget::must_yield(caller.kind, &mut self.yielded, looks_ready) {

@@ -10,10 +10,10 @@ mod push;
 pub(crate) use capped::Capped;
 pub(crate) use chain::Chain;
 
+use super::collection::into_iter_by_popping;
 use crate::sync::const_fn;
 use crate::wait::{Look, insist};
 use std::fmt;
-use std::panic::{RefUnwindSafe, UnwindSafe};
 
 /// An unbounded first-in, first-out queue for any number of producers and consumers.
 ///
@@ -41,9 +41,6 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 pub struct SegQueue<T> {
     chain: Chain<T, false>,
 }
-
-impl<T> UnwindSafe for SegQueue<T> {}
-impl<T> RefUnwindSafe for SegQueue<T> {}
 
 impl<T> SegQueue<T> {
     const_fn! {
@@ -118,27 +115,7 @@ impl<T> FromIterator<T> for SegQueue<T> {
     }
 }
 
-impl<T> IntoIterator for SegQueue<T> {
-    type Item = T;
-    type IntoIter = SegQueueIntoIter<T>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        SegQueueIntoIter(self)
-    }
-}
-
-/// The values of a [`SegQueue`], oldest first.
-#[derive(Debug)]
-pub struct SegQueueIntoIter<T>(SegQueue<T>);
-
-impl<T> Iterator for SegQueueIntoIter<T> {
-    type Item = T;
-
-    fn next(&mut self) -> Option<T> {
-        self.0.pop()
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        (self.0.len(), Some(self.0.len()))
-    }
+into_iter_by_popping! {
+    /// The values of a [`SegQueue`], oldest first.
+    SegQueueIntoIter, SegQueue, SegQueue::pop, SegQueue::len
 }

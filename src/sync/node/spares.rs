@@ -1,6 +1,6 @@
 //! Reusing the memory of small nodes, in magazines, after Jeff Bonwick and Jonathan Adams.
 //!
-//! Allocating, deferring and freeing each node singly is three quarters of the cost of a push and a
+//! Allocating, deferring and freeing each node singly is most of the cost of a push and a
 //! pop. So a thread gathers the nodes that it unlinks in a *magazine*, and retires that as one
 //! object. When no pinned thread can see them any more, the magazine goes to a shared *depot*, from
 //! which a thread that pushes takes it whole. If the depot is full, the nodes are freed.
@@ -49,7 +49,6 @@ pub(super) struct Class(usize);
 impl Class {
     /// The smallest class that can hold an `N`, which must not be zero-sized. There is none under loom
     /// or crossbeam's flag for sanitizers, so that those see every node freed.
-    #[allow(unexpected_cfgs, reason = "the flag is crossbeam's")]
     pub(super) const fn of<N>() -> Option<Self> {
         let index = (size_of::<N>() - 1) / GRAIN;
         if !cfg!(any(loom, crossbeam_sanitize)) && index < CLASSES && align_of::<N>() <= GRAIN {

@@ -40,15 +40,7 @@ pub fn assert_gets_a_turn<T>(mut victim: Task<'_, T>, grab: impl AsyncFn()) {
 /// which a busy machine does not stretch.
 #[cfg(all(target_os = "linux", not(miri)))]
 pub fn processor_time_on_one_core(action: impl FnOnce() + Send + 'static) -> Duration {
-    // SAFETY: all zeros is a valid set and a valid time, and the size given is the set's own.
-    crate::support::watchdog(|| unsafe {
-        let (mut core, mut time) = std::mem::zeroed();
-        libc::CPU_SET(libc::sched_getcpu() as usize, &mut core);
-        assert_eq!(libc::sched_setaffinity(0, size_of_val(&core), &core), 0);
-        action();
-        assert_eq!(libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time), 0);
-        Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
-    })
+    crate::support::watchdog(|| crate::processor::time_on_one_core(action))
 }
 
 /// Needs a `make(capacity)` in scope.
