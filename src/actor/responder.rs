@@ -62,9 +62,11 @@ impl<R> Responder<R> {
     /// # Examples
     ///
     /// ```
-    /// async fn finish(mut responder: handover::actor::Responder<u32>, work: impl Future<Output = u32>) {
+    /// use handover::actor::Responder;
+    ///
+    /// async fn finish(mut responder: Responder<String>, work: impl Future<Output = String>) {
     ///     tokio::select! {
-    ///         answer = work => _ = responder.reply(answer),
+    ///         answer = work => drop(responder.reply(answer)),
     ///         () = responder.closed() => {}
     ///     }
     /// }
