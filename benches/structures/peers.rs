@@ -141,7 +141,7 @@ pub fn groups() -> Vec<Group> {
         entrant!("counted", Monitor::<true>::default(), Monitor::put, Monitor::take),
         entrant!(
             "AwaitableArray",
-            Awaitable::new(ArrayQueue::new(CAPACITY)),
+            Awaitable::from(ArrayQueue::new(CAPACITY)),
             |queue, value| queue.push_blocking(value).unwrap(),
             |queue| queue.pop_blocking().unwrap()
         ),

@@ -113,7 +113,7 @@ async fn run(root: PathBuf) -> Result<(), Box<dyn Error>> {
     progress.finish_and_clear();
 
     let mut out = io::stdout().lock();
-    report::duplicates(&mut out, sets, control.is_stopped())?;
+    report::duplicates(&mut out, sets, control.is_stop_requested())?;
     Ok(report::stages(&mut out, &control.stats())?)
 }
 

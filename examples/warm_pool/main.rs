@@ -62,6 +62,6 @@ async fn main() -> io::Result<()> {
     let server = listener.local_addr()?;
     tokio::spawn(serve(listener));
 
-    load("stack", Pool::new(server, POOL_SIZE, AsyncStack::default())).await?;
-    load("queue", Pool::new(server, POOL_SIZE, AsyncQueue::default())).await
+    load("stack", Pool::new(server, POOL_SIZE, AsyncStack::new())).await?;
+    load("queue", Pool::new(server, POOL_SIZE, AsyncQueue::new())).await
 }

@@ -64,7 +64,7 @@ pub type AsyncStack<T> = Awaitable<EliminationStack<T>>;
 /// ```
 /// use handover::{awaitable::Awaitable, queue::ArrayQueue};
 ///
-/// let queue = Awaitable::new(ArrayQueue::new(4));
+/// let queue = Awaitable::from(ArrayQueue::new(4));
 /// std::thread::scope(|scope| {
 ///     scope.spawn(|| {
 ///         (1..=100).for_each(|number| queue.push_blocking(number).unwrap());
@@ -81,10 +81,12 @@ pub struct Awaitable<C> {
 }
 
 impl<C: Structure> Awaitable<C> {
-    /// Wraps `structure`, with whatever it already holds.
-    pub fn new(structure: C) -> Self {
-        let door = CachePadded::new(Door::new());
-        Self { structure, door, not_full: Gate::new(), not_empty: Gate::new() }
+    /// Wraps a new, empty structure. [`from`](Self::from) wraps one that you have made.
+    pub fn new() -> Self
+    where
+        C: Default,
+    {
+        Self::from(C::default())
     }
 
     /// Adds `value` if there is room now.
@@ -105,7 +107,7 @@ impl<C: Structure> Awaitable<C> {
     ///
     /// ```
     /// # futures::executor::block_on(async {
-    /// let queue = handover::awaitable::Awaitable::new(handover::queue::ArrayQueue::new(1));
+    /// let queue = handover::awaitable::Awaitable::from(handover::queue::ArrayQueue::new(1));
     /// queue.push('a').await.unwrap();
     /// assert_eq!(futures::join!(queue.push('b'), queue.pop()), (Ok(()), Ok('a')));
     /// # });
@@ -126,7 +128,7 @@ impl<C: Structure> Awaitable<C> {
     ///
     /// ```
     /// # #[tokio::main] async fn main() {
-    /// let queue = handover::awaitable::Awaitable::new(handover::queue::ArrayQueue::new(1));
+    /// let queue = handover::awaitable::Awaitable::from(handover::queue::ArrayQueue::new(1));
     /// let moment = std::time::Duration::from_millis(1);
     /// assert!(queue.push_timeout('a', moment).await.is_ok());
     /// assert_eq!(queue.push_timeout('b', moment).await.unwrap_err().into_inner(), 'b');
@@ -156,7 +158,7 @@ impl<C: Structure> Awaitable<C> {
     /// # Examples
     ///
     /// ```
-    /// let queue = handover::awaitable::Awaitable::new(handover::queue::ArrayQueue::new(1));
+    /// let queue = handover::awaitable::Awaitable::from(handover::queue::ArrayQueue::new(1));
     /// let moment = std::time::Duration::from_millis(1);
     /// assert!(queue.push_blocking_timeout('a', moment).is_ok());
     /// assert!(queue.push_blocking_timeout('b', moment).unwrap_err().is_timeout());
@@ -327,19 +329,21 @@ impl<C: Structure> Gated for Awaitable<C> {
 
 impl<C: Structure + Default> Default for Awaitable<C> {
     fn default() -> Self {
-        Self::new(C::default())
+        Self::new()
     }
 }
 
 impl<C: Structure> From<C> for Awaitable<C> {
+    /// Wraps `structure`, with whatever it already holds.
     fn from(structure: C) -> Self {
-        Self::new(structure)
+        let door = CachePadded::new(Door::new());
+        Self { structure, door, not_full: Gate::new(), not_empty: Gate::new() }
     }
 }
 
 impl<C: Structure + FromIterator<C::Item>> FromIterator<C::Item> for Awaitable<C> {
     fn from_iter<I: IntoIterator<Item = C::Item>>(values: I) -> Self {
-        Self::new(C::from_iter(values))
+        Self::from(C::from_iter(values))
     }
 }
 

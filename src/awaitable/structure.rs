@@ -39,7 +39,7 @@ use crate::tree::Bag;
 ///     }
 /// }
 ///
-/// let jobs = Awaitable::new(Urgent::default());
+/// let jobs = Awaitable::from(Urgent::default());
 /// [2, 9, 4].into_iter().for_each(|priority| jobs.try_push(priority).unwrap());
 /// assert_eq!(jobs.pop_blocking(), Ok(9));
 /// ```

@@ -8,7 +8,8 @@
 //! | [`oneshot::channel()`] | one message, once |
 //!
 //! The module has all of async-channel 2.5's API under the same names, and adds permits, batches,
-//! timeouts, iterators, a `Sink`, and the [`Producer`] and [`Consumer`] traits.
+//! timeouts, iterators, a `Sink`, and the [`Producer`] and [`Consumer`] traits. One of those names
+//! is the future [`Send`], so a glob import of this module hides the trait `Send`.
 //!
 //! Every message whose send succeeded is received exactly once, in its sender's order, as long as a
 //! receiver remains. Dropping a receive, in a `select!` or anywhere else, takes nothing.
@@ -54,6 +55,9 @@ mod weak;
 pub use crate::error::{
     RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
 };
+/// The attribute that an `impl` of [`Producer`], [`Consumer`] or [`Acknowledge`] needs.
+#[doc(no_inline)]
+pub use async_trait::async_trait;
 pub use iter::{IntoIter, Iter, TryIter};
 pub use permit::{OwnedPermit, Permit};
 pub use receiver::Receiver;

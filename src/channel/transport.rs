@@ -63,7 +63,7 @@ pub trait Consumer<T>: Send + Sync {
 ///
 /// struct Offset(u64);
 ///
-/// #[async_trait::async_trait]
+/// #[handover::channel::async_trait]
 /// impl Acknowledge for Offset {
 ///     async fn ack(self: Box<Self>) -> Result<(), TransportError> {
 ///         println!("committed {}", self.0);
@@ -237,6 +237,18 @@ impl<T: Send> Consumer<T> for Receiver<T> {
     async fn recv(&self) -> Result<Delivery<T>, ConsumeError> {
         let message = Receiver::recv(self).await.map_err(|_| ConsumeError::Closed)?;
         Ok(Delivery::new(message, Receipt::default()))
+    }
+}
+
+impl<T> fmt::Debug for dyn Producer<T> + '_ {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Producer").finish_non_exhaustive()
+    }
+}
+
+impl<T> fmt::Debug for dyn Consumer<T> + '_ {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Consumer").finish_non_exhaustive()
     }
 }
 

@@ -71,7 +71,7 @@ impl Control {
 
     /// Whether [`stop`](Self::stop) has been called.
     #[inline]
-    pub fn is_stopped(&self) -> bool {
+    pub fn is_stop_requested(&self) -> bool {
         self.0.stopping.is_set()
     }
 
@@ -132,7 +132,7 @@ impl Control {
 
 impl fmt::Debug for Control {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Control").field("stopped", &self.is_stopped()).finish()
+        formatter.debug_struct("Control").field("stopped", &self.is_stop_requested()).finish()
     }
 }
 

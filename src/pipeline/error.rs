@@ -61,7 +61,7 @@ impl Fault {
 /// # #[tokio::main] async fn main() {
 /// use handover::pipeline::{ErrorKind, Pipeline};
 ///
-/// let error = Pipeline::from_iter(0..9).batch("rows", 0).run().await.unwrap_err();
+/// let error = Pipeline::from_iter(0..9).batch("rows", 0).collect().await.unwrap_err();
 /// assert_eq!(error.kind(), ErrorKind::Invalid);
 /// # }
 /// ```

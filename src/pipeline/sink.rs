@@ -131,24 +131,6 @@ impl<T: Send + 'static> Pipeline<T> {
         .await
     }
 
-    /// Runs the pipeline for the effects of its stages, and drops what the last one yields.
-    ///
-    /// # Cancel safety
-    ///
-    /// As for [`for_each`](Self::for_each).
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// # #[tokio::main] async fn main() {
-    /// let numbers = handover::pipeline::Pipeline::from_iter(1..=3);
-    /// numbers.map("print", |number| println!("{number}")).run().await.unwrap();
-    /// # }
-    /// ```
-    pub async fn run(self) -> Result<(), PipelineError> {
-        self.drain(Done::OneByOne, |_| ready(Ok(()))).await
-    }
-
     /// Runs the pipeline, and returns all that it yields.
     ///
     /// An error [holds](PipelineError::try_into_collected) what had been collected.
@@ -247,5 +229,26 @@ impl<T: Send + 'static> Pipeline<T> {
             }
         };
         self.add_tasks(stage.into().unordered().plan(1), send, identity).run()
+    }
+}
+
+impl Pipeline<()> {
+    /// Runs the pipeline for the effects of its stages. The last one must yield `()`, so that no
+    /// error or future is dropped unseen.
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`for_each`](Self::for_each).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// let numbers = handover::pipeline::Pipeline::from_iter(1..=3);
+    /// numbers.map("print", |number| println!("{number}")).run().await.unwrap();
+    /// # }
+    /// ```
+    pub async fn run(self) -> Result<(), PipelineError> {
+        self.drain(Done::OneByOne, |()| ready(Ok(()))).await
     }
 }

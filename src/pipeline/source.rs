@@ -98,7 +98,7 @@ impl<T: Send + 'static> Pipeline<T> {
         let mut items = items.into_iter();
         Self::fed_by(|_, mut inlet| async move {
             // `admit`, without a future for each item.
-            while !inlet.control.is_stopped()
+            while !inlet.control.is_stop_requested()
                 && !inlet.control.halted().is_set()
                 && let Some(value) = items.next()
             {

@@ -44,7 +44,7 @@ impl<T: Send + 'static> Pipeline<T> {
     /// ```
     /// # #[tokio::main] async fn main() {
     /// let files = handover::pipeline::Pipeline::from_iter(["no such file"]);
-    /// let error = files.try_then("read", tokio::fs::read).run().await.unwrap_err();
+    /// let error = files.try_then("read", tokio::fs::read).collect().await.unwrap_err();
     /// assert_eq!(error.stage(), "read");
     /// # }
     /// ```

@@ -164,7 +164,9 @@ impl Builder {
             Ok(()) => failures.recv_blocking().ok().map(BuildError::StartHook),
             Err(cause) => Some(BuildError::Spawn(cause)),
         };
-        let Some(failure) = failure else { return Ok(JobPool::new(pool, threads, all_gone)) };
+        let Some(failure) = failure else {
+            return Ok(JobPool::from_parts(pool, threads, all_gone));
+        };
         pool.sleep.end();
         threads.into_iter().for_each(|thread| drop(thread.join()));
         Err(failure)

@@ -49,7 +49,7 @@ impl UnwindSafe for JobPool {}
 impl RefUnwindSafe for JobPool {}
 
 impl JobPool {
-    pub(super) fn new(
+    pub(super) fn from_parts(
         shared: Arc<Shared>,
         threads: Vec<JoinHandle<()>>,
         all_gone: Receiver<()>,

@@ -135,7 +135,7 @@ macro_rules! races {
     ($module:ident, awaitable $structure:expr) => {
         races!(
             $module,
-            Awaitable::new($structure),
+            Awaitable::from($structure),
             [try_push, push, push_blocking],
             [try_pop, pop, pop_blocking, pop_blocking_timeout]
         );
@@ -191,7 +191,7 @@ fn a_stream_gets_the_last_value_and_then_ends() {
 #[test]
 fn an_abandoned_stream_swallows_no_wake_up() {
     model(2, || {
-        let queue = Awaitable::new(ArrayQueue::new(1));
+        let queue = Awaitable::from(ArrayQueue::new(1));
         let mut stream = pin!(queue.stream());
         drop(Task::parked(poll_fn(|context| stream.as_mut().poll_next(context))));
         assert_eq!(race(|| queue.try_push(7), || queue.pop_blocking()), (Ok(()), Ok(7)));

@@ -1,5 +1,6 @@
 //! Starting from a `Consumer` and ending in a `Producer`, on a mock transport.
 
+use crate::ignore;
 use crate::support::Rng;
 use crate::{live_tasks, millis, pool, settle, soon};
 use async_trait::async_trait;
@@ -126,7 +127,7 @@ async fn one_failed_part_keeps_its_delivery_unacknowledged_and_finished_ones_are
         sleep(millis(1)).await;
         if part == (1, 1) { Err("bad part") } else { Ok(()) }
     });
-    assert_eq!(soon(checked.run()).await.unwrap_err().stage(), "check");
+    assert_eq!(soon(checked.for_each(ignore)).await.unwrap_err().stage(), "check");
     assert_eq!((broker.fates(), live_tasks()), (vec![Acked, Returned, Returned], 0));
 }
 
@@ -175,7 +176,7 @@ async fn stop_flushes_the_part_batch_and_waits_for_its_acknowledgements() {
     let broker = Broker { stays_open: true, ack_time: millis(500), ..Broker::of(5) };
     let pipeline = broker.pipeline().batch("rows", 100);
     let control = pipeline.control();
-    let running = tokio::spawn(pipeline.run());
+    let running = tokio::spawn(pipeline.for_each(ignore));
     settle().await;
     assert_eq!(broker.fates(), [Outstanding; 5]);
     control.stop();
@@ -186,7 +187,7 @@ async fn stop_flushes_the_part_batch_and_waits_for_its_acknowledgements() {
 #[tokio::test(start_paused = true)]
 async fn slow_acknowledgements_overlap_and_hold_the_source_back() {
     let (broker, start) = (Broker { ack_time: millis(100), ..Broker::of(6400) }, Instant::now());
-    let running = tokio::spawn(broker.pipeline().run());
+    let running = tokio::spawn(broker.pipeline().for_each(ignore));
     sleep(millis(50)).await;
     assert!(broker.fates().len() < 300, "{} were taken", broker.fates().len());
     soon(running).await.unwrap().unwrap();
@@ -195,7 +196,9 @@ async fn slow_acknowledgements_overlap_and_hold_the_source_back() {
 
 #[tokio::test(start_paused = true)]
 async fn failures_of_the_transport_are_reported() {
-    let error = soon(Broker { breaks: true, ..Broker::of(1) }.pipeline().run()).await.unwrap_err();
+    let error = soon(Broker { breaks: true, ..Broker::of(1) }.pipeline().for_each(ignore))
+        .await
+        .unwrap_err();
     assert_eq!(error.to_string(), "stage `source` failed: line down");
     let broker = Broker { refuses_ack_of: Some(1), ..Broker::of(2) };
     let error = soon(broker.pipeline().collect()).await.unwrap_err();

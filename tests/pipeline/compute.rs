@@ -1,5 +1,6 @@
 //! Stages on a pool. They run on real time, since paused time does not wait for other threads.
 
+use crate::ignore;
 use crate::support::Drops;
 use crate::{live_tasks, millis, pool, soon, until};
 use futures::{StreamExt, TryStreamExt};
@@ -38,7 +39,7 @@ async fn stage_with_a_backlog_lets_the_pools_other_jobs_run() {
         shared.lock().unwrap().push(number);
     };
     let slow = Pipeline::from_iter(0..20).compute(Stage::new("slow").workers(1), &pool, work);
-    soon(slow.run()).await.unwrap();
+    soon(slow.for_each(ignore)).await.unwrap();
     let place = log.lock().unwrap().iter().position(|&number| number == -1);
     assert!(matches!(place, Some(1 | 2)), "{log:?}");
 }

@@ -1,5 +1,6 @@
 //! Errors, panics and settings that cannot work.
 
+use crate::ignore;
 use crate::support::{Drops, Task};
 use crate::{live_tasks, millis, pool, soon};
 use futures::{StreamExt, stream};
@@ -27,7 +28,7 @@ fn culprit() -> Stage {
 }
 
 async fn error_of(pipeline: Pipeline<u32>) -> PipelineError {
-    let error = soon(pipeline.batch("after", 2).run()).await.unwrap_err();
+    let error = soon(pipeline.batch("after", 2).for_each(ignore)).await.unwrap_err();
     assert_eq!(live_tasks(), 0);
     error
 }
@@ -121,7 +122,7 @@ async fn settings_that_cannot_work_are_refused_by_name_before_the_source_is_touc
 
 #[test]
 fn missing_runtime_is_an_error() {
-    let error = Task::new(endless().run()).ready().unwrap_err();
+    let error = Task::new(endless().for_each(ignore)).ready().unwrap_err();
     assert!(error.to_string().contains("no tokio runtime"), "{error}");
 }
 

@@ -1,5 +1,6 @@
 //! What comes out, and in what order.
 
+use crate::ignore;
 use crate::support::Rng;
 use crate::{millis, pool, settle, soon};
 use futures::{StreamExt, TryStreamExt, stream};
@@ -28,7 +29,7 @@ async fn stage_works_on_exactly_as_many_items_as_it_has_workers() {
     for stage in [Stage::new("nap").capacity(1), Stage::new("nap").unordered()] {
         let start = Instant::now();
         let naps = Pipeline::from_iter(0..40).then(stage.workers(8), |_| sleep(millis(10)));
-        soon(naps.run()).await.unwrap();
+        soon(naps.for_each(ignore)).await.unwrap();
         assert_eq!(start.elapsed(), millis(50));
     }
 }
@@ -115,7 +116,7 @@ async fn pipelines_chain_through_a_rendezvous_and_can_be_spawned() {
 async fn endless_pipeline_lets_a_timer_fire() {
     let endless =
         Pipeline::from_iter(0u64..).flat_map("for ever", |n| n..).filter("none", |_| false);
-    assert!(tokio::time::timeout(millis(1), endless.run()).await.is_err());
+    assert!(tokio::time::timeout(millis(1), endless.for_each(ignore)).await.is_err());
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 3)]

@@ -29,6 +29,10 @@ fn millis(count: u64) -> Duration {
     Duration::from_millis(count)
 }
 
+fn ignore<T>(_: T) -> std::future::Ready<()> {
+    std::future::ready(())
+}
+
 /// On paused time, returns once every task has gone as far as it can.
 async fn settle() {
     sleep(Duration::from_secs(10)).await;

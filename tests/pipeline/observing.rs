@@ -1,5 +1,6 @@
 //! Counters and spans.
 
+use crate::ignore;
 use crate::{millis, pool, soon};
 use handover::pipeline::{Pipeline, Stage};
 use std::sync::{Arc, Mutex};
@@ -11,7 +12,7 @@ async fn each_stage_counts_what_it_takes_and_gives() {
     let source = Pipeline::from_iter(0..100);
     let control = source.control();
     let even = source.filter(Stage::new("even").workers(2), |n| n % 2 == 0);
-    soon(even.flat_map("thrice", |n| [n; 3]).batch("tens", 10).run()).await.unwrap();
+    soon(even.flat_map("thrice", |n| [n; 3]).batch("tens", 10).for_each(ignore)).await.unwrap();
     let stats = control.stats();
     let rows: Vec<_> = stats.iter().map(|s| (&*s.name, s.workers, s.received, s.emitted)).collect();
     let expected = [
@@ -31,7 +32,7 @@ async fn waiting_times_point_at_the_bottleneck_while_it_runs_and_then_stand_stil
         .then(Stage::new("slow").workers(2), |_| sleep(millis(10)))
         .map("after", |n| n);
     let control = pipeline.control();
-    let running = tokio::spawn(pipeline.run());
+    let running = tokio::spawn(pipeline.for_each(ignore));
     sleep(millis(105)).await;
     let times = || -> Vec<_> {
         let stats = control.stats().into_iter();

@@ -18,7 +18,7 @@ async fn stop_wakes_an_idle_source_and_flushes_the_part_batch() {
     control.stop();
     let batches: Vec<_> = soon(output.try_collect()).await.unwrap();
     assert_eq!(batches, [vec![0, 1, 2], vec![3, 4]]);
-    assert!(control.is_stopped());
+    assert!(control.is_stop_requested());
     assert_eq!(live_tasks(), 0);
 }
 

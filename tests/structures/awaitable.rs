@@ -39,7 +39,7 @@ fn stream_ends_once_closed_and_drained() {
 
 #[test]
 fn stream_makes_room_for_a_waiting_push() {
-    let queue = Awaitable::new(ArrayQueue::new(1));
+    let queue = Awaitable::from(ArrayQueue::new(1));
     queue.try_push(1).unwrap();
     assert_eq!(queue.get_ref().len(), 1);
     let mut push = Task::parked(queue.push(2));

@@ -54,7 +54,7 @@ impl Subject {
             }
             Self::DualQueue => return Queue::Dual(Box::new(DualQueue::new())).ends(),
             Self::Awaitable(plain) => {
-                return Queue::Awaitable(Box::new(Awaitable::new(plain.build()))).ends();
+                return Queue::Awaitable(Box::new(Awaitable::from(plain.build()))).ends();
             }
         };
         (End::Channel(sender), End::Channel(receiver))

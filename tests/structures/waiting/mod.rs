@@ -81,7 +81,7 @@ macro_rules! suites {
 #[test]
 fn huge_and_empty_values_go_through_the_waiting_calls() {
     fn check<T: Copy + PartialEq>(value: T) {
-        let (two_lock, ring) = (BlockingQueue::bounded(1), Awaitable::new(ArrayStack::new(1)));
+        let (two_lock, ring) = (BlockingQueue::bounded(1), Awaitable::from(ArrayStack::new(1)));
         assert!(finish(two_lock.put(value)).is_ok() && finish(ring.push(value)).is_ok());
         assert!(two_lock.put_blocking_timeout(value, MOMENT).is_err());
         assert!(ring.push_blocking_timeout(value, MOMENT).is_err());
