@@ -16,6 +16,16 @@ pub fn example_binary(name: &str) -> PathBuf {
 fn build(name: &str) -> PathBuf {
     let mut cargo = Command::new(env!("CARGO"));
     cargo.current_dir(env!("CARGO_MANIFEST_DIR"));
+    // Cargo set these for the test. ring's build script watches them, and would be run again.
+    for (variable, _) in std::env::vars_os() {
+        let name = variable.to_string_lossy();
+        if name.starts_with("CARGO_PKG_")
+            || name.starts_with("CARGO_MANIFEST_")
+            || name == "OUT_DIR"
+        {
+            cargo.env_remove(&variable);
+        }
+    }
     cargo.args(["build", "--example", name, "--message-format=json-render-diagnostics"]);
     cargo.args(cfg!(not(debug_assertions)).then_some("--release"));
     cargo.args(cfg!(not(feature = "tokio")).then_some("--no-default-features"));
