@@ -113,6 +113,10 @@ impl<T> QueueBuilder<T> {
     /// # Cancel safety
     ///
     /// A dropped call may have created a part of the queue. The next one completes it.
+    #[doc = example!(
+        "let builder = handover::nats::Queue::<u64>::builder(\"invoices\");",
+        "let queue = builder.capacity(10_000).open(&client).await?;",
+    )]
     pub async fn open(self, client: &Client) -> Result<Queue<T>, Error> {
         let names = Names::new(&self.name)?;
         self.check()?;

@@ -46,6 +46,7 @@ impl<T> Queue<T> {
     /// # Cancel safety
     ///
     /// As for [`QueueBuilder::open`].
+    #[doc = example!("let queue = handover::nats::Queue::<u64>::open(&client, \"invoices\").await?;")]
     pub async fn open(client: &Client, name: impl Into<String>) -> Result<Self, Error> {
         Self::builder(name).open(client).await
     }
