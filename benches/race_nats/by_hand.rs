@@ -58,7 +58,8 @@ pub async fn consumer(client: &Client) -> PullConsumer {
 
 pub async fn work(client: Client, consumer: PullConsumer, style: Style, load: Load, count: u64) {
     let limit = load.concurrency;
-    let messages = consumer.stream().max_messages_per_batch(limit).messages().await.unwrap();
+    // With batches of one, the stream now and then stalls until its pull expires.
+    let messages = consumer.stream().max_messages_per_batch(limit.max(2)).messages().await.unwrap();
     let mut messages = messages.take(count as usize).map(Result::unwrap);
     if style != Style::Tasks {
         return messages
