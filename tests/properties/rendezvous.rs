@@ -12,6 +12,8 @@ struct Offer {
     /// The [`Waiter::number`] of its send.
     sender: usize,
     began: usize,
+    /// Whether it may have met a receive at once. The front of a batch can, and the batch still park.
+    met_at_once: bool,
     /// When its send was seen to have succeeded.
     finished: Option<usize>,
 }
@@ -55,7 +57,7 @@ impl Rendezvous {
     /// Ends a send: what is still on offer has been accepted.
     fn accept(&mut self, messages: &[Id]) {
         for offer in self.offers.iter_mut().filter(|offer| messages.contains(&offer.id)) {
-            let met = offer.began == self.now || self.last_receive > offer.began;
+            let met = offer.met_at_once || self.last_receive > offer.began;
             assert!(met, "message {} was accepted with no receive", offer.id);
             offer.finished = Some(self.now);
         }
@@ -92,11 +94,24 @@ impl Rendezvous {
         let (call, messages) = (waiter.call, Vec::from(waiter.messages.clone()));
         if waiter.polls == 1 {
             let (sender, began) = (waiter.number, self.now);
-            let offer = |&id| Offer { id, call, sender, began, finished: None };
-            self.offers.extend(messages.iter().map(offer));
+            let receives = scene.waiters.iter().filter(|other| other.call.receives()).count();
+            let sent = match outcome {
+                Outcome::Parked => receives.min(messages.len().saturating_sub(1)),
+                _ => messages.len(),
+            };
+            self.offers.extend(messages.iter().enumerate().map(|(index, &id)| Offer {
+                id,
+                call,
+                sender,
+                began,
+                met_at_once: index < sent,
+                finished: None,
+            }));
             if matches!(outcome, Outcome::Sent | Outcome::Room) {
-                let met = scene.waiters.iter().any(|other| other.call.receives());
-                assert!(met || call == Call::PermitSend, "{call:?} finished with no receive");
+                assert!(
+                    receives > 0 || call == Call::PermitSend,
+                    "{call:?} finished with no receive"
+                );
                 assert!(!scene.closed, "{call:?} succeeded after closing");
             }
         }
