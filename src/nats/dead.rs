@@ -4,12 +4,34 @@ use super::format::{DeadLetterReason, Record};
 use super::link::Link;
 use super::{Error, example};
 use crate::sync::Arc;
+use async_nats::Subject;
 use async_nats::jetstream::ErrorCode;
 use async_nats::jetstream::message::StreamMessage;
 use async_nats::jetstream::stream::RawMessage;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use std::fmt;
+
+/// A message that was read straight from a stream.
+pub(super) struct Stored {
+    subject: Subject,
+    sequence: u64,
+    /// Differs for every message of the stream.
+    pub(super) identity: String,
+    pub(super) record: Record,
+}
+
+impl Stored {
+    pub(super) fn read(link: &Link, message: &Value) -> Result<Self, Error> {
+        let parse = || -> Result<StreamMessage, async_nats::Error> {
+            RawMessage::deserialize(message)?.try_into()
+        };
+        let StreamMessage { subject, sequence, headers, payload, .. } =
+            parse().map_err(|cause| link.refused(&format!("a message is unreadable: {cause}")))?;
+        let identity = format!("{sequence}-{}", message["time"].as_str().unwrap_or_default());
+        Ok(Self { subject, sequence, identity, record: Record { headers, payload } })
+    }
+}
 
 /// A message that left its queue because it could not be decoded, or failed too often.
 #[doc = example!(
@@ -48,19 +70,10 @@ impl DeadLetter {
         Ok(letters)
     }
 
-    fn read(link: &Arc<Link>, stored: &Value) -> Result<Self, Error> {
-        let parse = || -> Result<StreamMessage, async_nats::Error> {
-            RawMessage::deserialize(stored)?.try_into()
-        };
-        let StreamMessage { subject, sequence, headers, payload, .. } = parse()
-            .map_err(|cause| link.refused(&format!("a dead letter is unreadable: {cause}")))?;
-        Ok(Self {
-            link: Arc::clone(link),
-            sequence,
-            id: format!("requeued-{sequence}-{}", stored["time"].as_str().unwrap_or_default()),
-            reason: DeadLetterReason::of_subject(&subject),
-            record: Record { headers, payload },
-        })
+    fn read(link: &Arc<Link>, message: &Value) -> Result<Self, Error> {
+        let Stored { subject, sequence, identity, record } = Stored::read(link, message)?;
+        let (id, reason) = (format!("requeued-{identity}"), DeadLetterReason::of_subject(&subject));
+        Ok(Self { link: Arc::clone(link), sequence, id, reason, record })
     }
 
     /// Why it left the queue.

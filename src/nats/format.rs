@@ -73,7 +73,7 @@ pub enum DeadLetterReason {
     Undecodable,
     /// It used up its [deliveries](super::QueueBuilder::max_deliveries) unacknowledged.
     Exhausted,
-    /// A reason that this release does not know.
+    /// Another reason, which the [detail](super::DeadLetter::detail) gives.
     Other,
 }
 

@@ -44,6 +44,7 @@ mod pull;
 mod queue;
 mod receiver;
 mod sender;
+mod sweep;
 
 /// The version of async-nats whose `Client` a queue takes.
 pub use async_nats;

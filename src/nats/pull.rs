@@ -12,6 +12,7 @@ use super::Error;
 use super::claim::{Chore, Claim, Desk};
 use super::format::Record;
 use super::link::{ANSWER_WAIT, Link};
+use super::sweep::sweep;
 use crate::channel::{self, oneshot};
 use crate::sync::Arc;
 use async_nats::{Message, StatusCode, Subject, Subscriber};
@@ -36,6 +37,9 @@ const LOST_AFTER: Duration = Duration::from_secs(2);
 
 /// How often lost pulls are looked for, and refused ones repeated.
 const CHECK_EVERY: Duration = Duration::from_millis(250);
+
+/// One expired pull in this many leads to a [`sweep`].
+const EXPIRIES_PER_SWEEP: u32 = 3;
 
 /// Bytes in one pull, unless a single message can be larger. A server disconnects a client that it
 /// owes 64 MiB.
@@ -81,6 +85,8 @@ pub(super) struct Puller {
     subject: Subject,
     lanes: Vec<Lane>,
     pulls_made: u64,
+    /// Pulls that found the queue empty since the last sweep.
+    expiries: u32,
     trouble: Option<Trouble>,
     /// Whether to make no pull until the next check.
     resting: bool,
@@ -99,6 +105,7 @@ impl Puller {
             untaken,
             lanes: Vec::new(),
             pulls_made: 0,
+            expiries: 0,
             trouble: None,
             resting: false,
         }
@@ -235,6 +242,7 @@ impl Puller {
         if self.lanes[index].pull.take_if(|pull| pull.reply == report.subject).is_none() {
             return;
         }
+        self.expiries += u32::from(status == StatusCode::TIMEOUT);
         let why = report.description.as_deref().unwrap_or("to a pull");
         if status == StatusCode::TIMEOUT || why.contains("Size Exceeds MaxBytes") {
             self.trouble = None;
@@ -268,6 +276,12 @@ impl Puller {
         {
             tracing::warn!(%error, "cannot fetch messages");
             (0..self.desk.ledger.fail_waiting()).for_each(|_| self.offer(Err(error.clone())));
+        }
+        if self.expiries >= EXPIRIES_PER_SWEEP {
+            self.expiries = 0;
+            if let Err(error) = sweep(&link).await {
+                tracing::debug!(%error, "a sweep was cut short");
+            }
         }
         // A pull of ours that is still open would only bring them back.
         if self.desk.ledger.is_unused_for(self.desk.terms.claim) && self.on_order() == 0 {

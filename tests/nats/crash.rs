@@ -104,10 +104,11 @@ async fn every_job_is_done_despite_a_killed_worker_and_server_restarts() {
             .iter()
             .for_each(|&job| times_done[u32::from_le_bytes(job) as usize] += 1);
     }
-    let lost = times_done.iter().filter(|&&times| times == 0).count();
+    let missing: Vec<u32> = (0..JOBS).filter(|&job| times_done[job as usize] == 0).collect();
+    let lost = missing.len();
     let repeats: u32 = times_done.iter().map(|times| times.saturating_sub(1)).sum();
     println!("{JOBS} jobs in {:.1?}: {lost} lost, {repeats} repeats", start.elapsed());
-    assert_eq!(lost, 0);
+    assert_eq!(lost, 0, "{missing:?}");
     assert!(repeats > 0, "the victim's unacknowledged job was not done again");
     assert!(repeats < JOBS / 10);
     assert!(queue.dead_letters(1).await.unwrap().is_empty());

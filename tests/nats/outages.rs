@@ -136,3 +136,26 @@ async fn a_client_that_was_shut_down_counts_as_no_server() {
     assert_eq!(failure(soon(receiver.recv()).await), ErrorKind::NoServer);
     assert_eq!(soon(queue.sender().send(7)).await.unwrap_err().kind(), ErrorKind::NoServer);
 }
+
+#[tokio::test]
+async fn acknowledged_messages_that_a_crash_brings_back_do_not_keep_their_room() {
+    let mut fixture = Fixture::new().await;
+    let queue = fixture.filled(jobs().capacity(20), 20).await;
+    let receiver = queue.receiver(20);
+    take(&receiver, 19).await;
+    let last = next(&receiver).await;
+    // Long enough for the server to record the acknowledgements, but not the deletions.
+    tokio::time::sleep(A_WHILE).await;
+    fixture.server.kill();
+    fixture.server.run();
+    last.ack().await.unwrap();
+    let repeats = async {
+        loop {
+            take(&receiver, 1).await;
+        }
+    };
+    tokio::select! {
+        () = repeats => {}
+        () = until(async || queue.is_empty().await.unwrap()) => {}
+    }
+}
