@@ -6,19 +6,21 @@
 
 use std::collections::VecDeque;
 
-/// Values waiting to be pushed. The queues call `next` between claiming a slot and publishing it,
-/// so it must not panic while `available` is above zero.
+/// Values waiting to be pushed. The queues call `give` between claiming slots and publishing them,
+/// so it must not panic.
 pub(crate) trait Source<T> {
     fn available(&self) -> usize;
-    fn next(&mut self) -> T;
+    /// Calls `write` on each of the first `count` values, with its index. That many are available.
+    fn give(&mut self, count: usize, write: impl FnMut(usize, T));
 }
 
-/// Room for popped values. After `prepare(count)`, `count` calls of `accept` must not panic.
+/// Room for popped values. After `prepare(count)`, `accept(count, ..)` must not panic.
 pub(crate) trait Target<T> {
     /// The most values to take; at least one.
     fn wanted(&self) -> usize;
     fn prepare(&mut self, count: usize);
-    fn accept(&mut self, value: T);
+    /// Calls `read` once for each index below `count`, in order, and keeps the values.
+    fn accept(&mut self, count: usize, read: impl FnMut(usize) -> T);
 }
 
 impl<T> Source<T> for Option<T> {
@@ -29,8 +31,8 @@ impl<T> Source<T> for Option<T> {
     }
 
     #[inline]
-    fn next(&mut self) -> T {
-        self.take().expect("one value is available")
+    fn give(&mut self, _: usize, mut write: impl FnMut(usize, T)) {
+        write(0, self.take().expect("one value is available"));
     }
 }
 
@@ -41,8 +43,10 @@ impl<T> Source<T> for VecDeque<T> {
     }
 
     #[inline]
-    fn next(&mut self) -> T {
-        self.pop_front().expect("no more are taken than are available")
+    fn give(&mut self, count: usize, mut write: impl FnMut(usize, T)) {
+        for (index, value) in self.drain(..count).enumerate() {
+            write(index, value);
+        }
     }
 }
 
@@ -58,9 +62,9 @@ impl<T> Target<T> for Option<T> {
     }
 
     #[inline]
-    fn accept(&mut self, value: T) {
+    fn accept(&mut self, _: usize, mut read: impl FnMut(usize) -> T) {
         // The option is empty: forgetting it spares a check for a destructor.
-        std::mem::forget(self.replace(value));
+        std::mem::forget(self.replace(read(0)));
     }
 }
 
@@ -82,8 +86,8 @@ impl<T> Target<T> for Append<'_, T> {
     }
 
     #[inline]
-    fn accept(&mut self, value: T) {
-        self.limit -= 1;
-        self.buffer.push(value);
+    fn accept(&mut self, count: usize, read: impl FnMut(usize) -> T) {
+        self.limit -= count;
+        self.buffer.extend((0..count).map(read));
     }
 }

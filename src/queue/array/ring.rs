@@ -102,11 +102,11 @@ impl<T> Ring<T> {
             return Err(Miss::Unavailable);
         }
         self.swap_tail(tail, after.at(geometry.advance(position, run.len())))?;
-        for slot in run {
+        source.give(run.len(), move |index, value| {
             // SAFETY: the slot was vacant for this position, and the swap made the position ours.
-            unsafe { slot.write(source.next()) };
-            slot.publish(geometry.full(position));
-        }
+            unsafe { run[index].write(value) };
+            run[index].publish(geometry.full(position));
+        });
         Ok(run.len())
     }
 
@@ -134,11 +134,9 @@ impl<T> Ring<T> {
         let after = geometry.advance(head, run.len());
         // SeqCst pairs with the load in `length_at`.
         Miss::unless_swapped(&self.head, head.0, after.0, STEP)?;
-        for slot in run {
-            // SAFETY: the slot was full for this position, and the swap made the position ours.
-            target.accept(unsafe { slot.take() });
-            slot.publish(geometry.emptied(head));
-        }
+        // SAFETY: the slots were full for these positions, and the swap made the positions ours.
+        target.accept(run.len(), move |index| unsafe { run[index].take() });
+        run.iter().for_each(|slot| slot.publish(geometry.emptied(head)));
         Ok(run.len())
     }
 

@@ -49,11 +49,8 @@ impl<T, const SHRINKS: bool> Chain<T, SHRINKS> {
         // they are stamped as taken.
         unsafe {
             let first = Block::slot_at(block, head.position());
-            for offset in 0..count {
-                let slot = first.add(offset);
-                target.accept((*slot).take());
-                Slot::publish_last(slot, TAKEN);
-            }
+            target.accept(count, move |offset| (*first.add(offset)).take());
+            (0..count).for_each(|offset| Slot::publish_last(first.add(offset), TAKEN));
         }
         Ok(count)
     }

@@ -37,11 +37,11 @@ impl<T, const SHRINKS: bool> Chain<T, SHRINKS> {
         // `count` ours. They lie inside the block because the count starts at its length.
         unsafe {
             let first = Block::slot_at(block, tail.position());
-            for offset in 0..count {
+            source.give(count, move |offset, value| {
                 let slot = first.add(offset);
-                (*slot).write(source.next());
+                (*slot).write(value);
                 Slot::publish_last(slot, WRITTEN);
-            }
+            });
         }
         Ok(count)
     }
