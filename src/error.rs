@@ -1,9 +1,12 @@
 //! The errors of putting and taking, shared by the queues that wait and by the channels, which
-//! export them.
+//! export them; and the boxed error of the layers that run the user's code.
 
 use crate::wait::Refusal;
 use std::error::Error;
 use std::fmt;
+
+/// Any error: what a transport, a pipeline's stage or an actor can fail with.
+pub type BoxError = Box<dyn Error + Send + Sync>;
 
 const SEND_CLOSED: &str = "sending into a closed channel";
 const RECV_CLOSED: &str = "receiving from an empty and closed channel";

@@ -33,6 +33,8 @@ mod error;
 mod sync;
 mod wait;
 
+pub use error::BoxError;
+
 // Structures.
 pub mod exchanger;
 pub mod queue;

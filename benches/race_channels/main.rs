@@ -20,7 +20,7 @@ use workloads::{
 const CAPACITIES: [Capacity; 5] = [Some(0), Some(1), Some(64), Some(1024), None];
 
 fn main() {
-    let race = Race::from_args(11, Duration::from_millis(30));
+    let race = Race::from_args(15, Duration::from_millis(20));
     crossfire::detect_backoff_cfg();
     let runtime = support::runtime();
     println!("Median nanoseconds per operation. A ratio above 1 means that ours is faster.");

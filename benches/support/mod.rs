@@ -78,14 +78,20 @@ impl Race {
         if !self.wants(name) || contenders.is_empty() {
             return None;
         }
-        let counts: Vec<u64> =
+        let sized: Vec<u64> =
             contenders.iter_mut().map(|each| self.calibrate(unit, &mut each.run)).collect();
+        let mut counts = sized.clone();
         let mut samples = vec![Vec::new(); contenders.len()];
         for round in 0..self.rounds {
             for turn in 0..contenders.len() {
                 let index = (turn + round) % contenders.len();
                 let took = (contenders[index].run)(counts[index]);
                 samples[index].push(took.as_nanos() as f64 / counts[index] as f64);
+                // Some contenders fall into a state that is a hundred times slower than the one
+                // they were sized in. They run shorter until they recover, to keep the race short.
+                let scale = (self.slice * 3).div_duration_f64(took).min(2.0);
+                let units = ((counts[index] / unit) as f64 * scale).ceil() as u64;
+                counts[index] = (units * unit).min(sized[index]);
             }
         }
         let names = contenders.iter().map(|contender| contender.name);

@@ -3,7 +3,7 @@
 use crate::input::{self, Input};
 use crate::room::{Heard, Join, Room, Say, Who};
 use handover::actor::{
-    self, Actor, Addr, BoxError, Context, DeadLetterCause, Handler, SourceId, StopReason,
+    self, Actor, Addr, BoxError, Context, DeadLetterReason, Handler, SourceId, StopReason,
     Supervisor,
 };
 use std::net::SocketAddr;
@@ -39,7 +39,7 @@ impl Session {
             .name(peer.to_string())
             .mailbox(BACKLOG)
             .on_dead_letter(move |letter| {
-                if matches!(letter.cause(), DeadLetterCause::MailboxFull) {
+                if matches!(letter.reason(), DeadLetterReason::MailboxFull) {
                     count.fetch_add(1, Relaxed);
                 }
             })

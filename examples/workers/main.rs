@@ -13,7 +13,8 @@ mod args;
 mod primes;
 
 use args::Mode;
-use handover::channel::{self, Consumer, Producer, TransportError};
+use handover::BoxError;
+use handover::channel::{self, Consumer, Producer};
 use handover::nats::Queue;
 use primes::{Count, Job, coordinate, work};
 use std::process::{ExitCode, Stdio};
@@ -50,14 +51,14 @@ async fn main() -> ExitCode {
     }
 }
 
-async fn locally(total: u32) -> Result<String, TransportError> {
+async fn locally(total: u32) -> Result<String, BoxError> {
     let (job_sender, job_receiver) = channel::bounded(CAPACITY);
     let (count_sender, count_receiver) = channel::bounded(CAPACITY);
     let counting = coordinate(total, job_sender, count_receiver);
     Ok(tokio::try_join!(counting, crew(job_receiver, count_sender))?.0)
 }
 
-async fn remotely(url: &str, total: u32, processes: u32) -> Result<String, TransportError> {
+async fn remotely(url: &str, total: u32, processes: u32) -> Result<String, BoxError> {
     let (jobs, counts) = open(url).await?;
     let mut worker = Command::new(std::env::current_exe()?);
     worker.args(["--work", url]).stdout(Stdio::null()).kill_on_drop(true);
@@ -65,7 +66,7 @@ async fn remotely(url: &str, total: u32, processes: u32) -> Result<String, Trans
     coordinate(total, jobs.sender(), counts.receiver(64)).await
 }
 
-async fn serve(url: &str) -> Result<(), TransportError> {
+async fn serve(url: &str) -> Result<(), BoxError> {
     let (jobs, counts) = open(url).await?;
     let jobs = jobs.receiver(TASKS);
     let closing = async {
@@ -80,7 +81,7 @@ async fn serve(url: &str) -> Result<(), TransportError> {
 async fn crew(
     jobs: impl Consumer<Job> + Clone + 'static,
     counts: impl Producer<Count> + Clone + 'static,
-) -> Result<(), TransportError> {
+) -> Result<(), BoxError> {
     let mut tasks: JoinSet<_> = (0..TASKS).map(|_| work(jobs.clone(), counts.clone())).collect();
     while let Some(outcome) = tasks.join_next().await {
         outcome??;
@@ -88,7 +89,7 @@ async fn crew(
     Ok(())
 }
 
-async fn open(url: &str) -> Result<(Queue<Job>, Queue<Count>), TransportError> {
+async fn open(url: &str) -> Result<(Queue<Job>, Queue<Count>), BoxError> {
     let client = async_nats::connect(url).await;
     let client = client.map_err(|cause| format!("cannot connect to the server: {cause}"))?;
     // Short, so that a killed worker's jobs move on soon.

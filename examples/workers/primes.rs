@@ -1,6 +1,7 @@
 //! The program itself. It knows only `Producer` and `Consumer`, not where its messages travel.
 
-use handover::channel::{ConsumeError, Consumer, Producer, TransportError};
+use handover::BoxError;
+use handover::channel::{ConsumeError, Consumer, Producer};
 use serde::{Deserialize, Serialize};
 use std::collections::HashSet;
 
@@ -20,10 +21,7 @@ pub struct Count {
 }
 
 /// The worker: does jobs until there are no more.
-pub async fn work(
-    jobs: impl Consumer<Job>,
-    counts: impl Producer<Count>,
-) -> Result<(), TransportError> {
+pub async fn work(jobs: impl Consumer<Job>, counts: impl Producer<Count>) -> Result<(), BoxError> {
     loop {
         let job = match jobs.recv().await {
             Err(ConsumeError::Closed) => return Ok(()),
@@ -43,12 +41,12 @@ pub async fn coordinate(
     total: u32,
     jobs: impl Producer<Job>,
     counts: impl Consumer<Count>,
-) -> Result<String, TransportError> {
+) -> Result<String, BoxError> {
     let hand_out = async {
         for index in 0..total {
             jobs.send(Job { index }).await?;
         }
-        Ok::<_, TransportError>(())
+        Ok::<_, BoxError>(())
     };
     let (mut seen, mut primes, mut repeats) = (HashSet::new(), 0, 0);
     let add_up = async {

@@ -12,7 +12,7 @@ pub(super) type Hook = Arc<dyn Fn(DeadLetter) + Send + Sync>;
 /// [`Builder::on_dead_letter`](super::Builder::on_dead_letter). See there for an example.
 pub struct DeadLetter {
     actor: Arc<Status>,
-    cause: DeadLetterCause,
+    reason: DeadLetterReason,
     message_type: &'static str,
     message: Box<dyn Any + Send>,
 }
@@ -20,7 +20,7 @@ pub struct DeadLetter {
 /// Why a message became a [`DeadLetter`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub enum DeadLetterCause {
+pub enum DeadLetterReason {
     /// The actor stopped first, for this reason.
     Stopped(StopReason),
     /// A [`Topic`](super::Topic) found the mailbox full, and was not to wait.
@@ -32,16 +32,16 @@ impl DeadLetter {
     /// message's destructor, goes no further.
     pub(super) fn report<M: Send + 'static>(
         actor: &Arc<Status>,
-        cause: DeadLetterCause,
+        reason: DeadLetterReason,
         message: M,
     ) {
         let message_type = type_name::<M>();
         let (name, id) = (actor.name(), actor.id);
-        tracing::warn!(target: TARGET, actor = name, %id, message_type, ?cause, "dead letter");
+        tracing::warn!(target: TARGET, actor = name, %id, message_type, ?reason, "dead letter");
         let _ = StopReason::catch(|| match &actor.dead_letters {
             Some(hook) => {
                 let (actor, message) = (Arc::clone(actor), Box::new(message));
-                hook(Self { actor, cause, message_type, message });
+                hook(Self { actor, reason, message_type, message });
             }
             None => drop(message),
         });
@@ -49,7 +49,7 @@ impl DeadLetter {
 
     /// Reports a message that a closed mailbox refused, when there is no sender to hand it back to.
     pub(super) fn refused<M: Send + 'static>(actor: &Arc<Status>, message: M) {
-        Self::report(actor, DeadLetterCause::Stopped(actor.closed_because()), message);
+        Self::report(actor, DeadLetterReason::Stopped(actor.closed_because()), message);
     }
 
     /// The id of the actor that it was meant for.
@@ -63,8 +63,8 @@ impl DeadLetter {
     }
 
     /// Why it will not be handled.
-    pub fn cause(&self) -> &DeadLetterCause {
-        &self.cause
+    pub fn reason(&self) -> &DeadLetterReason {
+        &self.reason
     }
 
     /// The name of the message's type, for logs.
@@ -87,7 +87,7 @@ impl fmt::Debug for DeadLetter {
             .debug_struct("DeadLetter")
             .field("actor", &self.actor_name())
             .field("message_type", &self.message_type)
-            .field("cause", &self.cause)
+            .field("reason", &self.reason)
             .finish()
     }
 }

@@ -2,12 +2,9 @@
 
 use super::responder::Unanswered;
 use super::{ActorId, SendTimeoutError, StopReason, TrySendError};
-use crate::channel::TransportError;
+use crate::BoxError;
 use std::error::Error;
 use std::fmt;
-
-/// Any error, as [`Actor::started`](super::Actor::started) returns it.
-pub type BoxError = Box<dyn Error + Send + Sync>;
 
 /// An ask got no reply. If the message was not accepted, the error holds it.
 #[doc = example!(
@@ -177,7 +174,7 @@ pub enum FeedError {
     /// The actor takes no more messages.
     Closed,
     /// The transport could not receive or acknowledge. Feeding again may succeed.
-    Failed(TransportError),
+    Failed(BoxError),
 }
 
 impl fmt::Display for FeedError {

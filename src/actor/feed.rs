@@ -7,7 +7,8 @@
 use super::letter::Letter;
 use super::mailbox::Accepts;
 use super::{Addr, DeadLetter, DeferredHandler, FeedError, Responder};
-use crate::channel::{self, ConsumeError, Consumer, Delivery, TransportError, oneshot};
+use crate::BoxError;
+use crate::channel::{self, ConsumeError, Consumer, Delivery, oneshot};
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::Poll;
@@ -51,7 +52,7 @@ impl<A: super::Actor> Addr<A> {
         A: DeferredHandler<M>,
     {
         assert!(window > 0, "the window of a feed must not be 0");
-        let (settled, outcomes) = channel::unbounded::<Result<(), TransportError>>();
+        let (settled, outcomes) = channel::unbounded::<Result<(), BoxError>>();
         let mut closed = self.mailbox.sender.closed();
         let (mut in_flight, mut receiving) = (0, None);
 
@@ -102,7 +103,7 @@ impl<A: super::Actor> Addr<A> {
         self,
         delivery: Delivery<M>,
         posted: oneshot::Sender<()>,
-    ) -> Result<(), TransportError>
+    ) -> Result<(), BoxError>
     where
         A: DeferredHandler<M>,
     {
@@ -126,12 +127,12 @@ impl<A: super::Actor> Addr<A> {
 
 /// Frees a place in the window when dropped, even by a panic in the transport.
 struct Report {
-    to: channel::Sender<Result<(), TransportError>>,
-    outcome: Option<Result<(), TransportError>>,
+    to: channel::Sender<Result<(), BoxError>>,
+    outcome: Option<Result<(), BoxError>>,
 }
 
 impl Report {
-    fn set(&mut self, outcome: Result<(), TransportError>) {
+    fn set(&mut self, outcome: Result<(), BoxError>) {
         self.outcome = Some(outcome);
     }
 }

@@ -93,7 +93,7 @@ pub trait Handler<M>: Actor {
     "    ) {",
     "        tokio::spawn(async move {",
     "            tokio::time::sleep(Duration::from_millis(1)).await;",
-    "            responder.reply(fetch.0 * 2);",
+    "            let _ = responder.reply(fetch.0 * 2);",
     "        });",
     "    }",
     "}",
@@ -132,6 +132,6 @@ impl<A: Handler<M>, M: Send> DeferredHandler<M> for A {
         context: &mut Context<Self>,
     ) {
         let reply = self.handle(message, context).await;
-        responder.reply(reply);
+        let _ = responder.reply(reply);
     }
 }

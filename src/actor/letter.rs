@@ -4,7 +4,7 @@ use super::inbox::{Inbox, Next};
 use super::responder::Unanswered;
 use super::status::Status;
 use super::{
-    Actor, Context, DeadLetter, DeadLetterCause, DeferredHandler, Responder, StopReason, TARGET,
+    Actor, Context, DeadLetter, DeadLetterReason, DeferredHandler, Responder, StopReason, TARGET,
 };
 use crate::channel::oneshot;
 use crate::sync::Arc;
@@ -173,7 +173,7 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Deliver<A> for Letter<M, A::Reply
     fn discard(self: Box<Self>, actor: &Arc<Status>, reason: &StopReason) {
         let Self { message, mut responder, extras, .. } = *self;
         let _span = extras.as_ref().map(|extras| extras.span.enter());
-        DeadLetter::report(actor, DeadLetterCause::Stopped(reason.clone()), message);
+        DeadLetter::report(actor, DeadLetterReason::Stopped(reason.clone()), message);
         responder.refuse(Unanswered::Unhandled(Box::new(reason.clone())));
     }
 }

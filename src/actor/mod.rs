@@ -102,8 +102,8 @@ mod status;
 pub use address::{Addr, WeakAddr};
 pub use builder::{Builder, builder, spawn};
 pub use context::Context;
-pub use dead_letter::{DeadLetter, DeadLetterCause};
-pub use error::{AskError, BoxError, Cycle, FeedError, RegisterError};
+pub use dead_letter::{DeadLetter, DeadLetterReason};
+pub use error::{AskError, Cycle, FeedError, RegisterError};
 pub use handler::{Actor, DeferredHandler, Handler};
 pub use reason::StopReason;
 pub use recipient::{Recipient, WeakRecipient};
@@ -115,6 +115,8 @@ pub use supervisor::{Restart, Strategy, Supervisor, SupervisorBuilder};
 pub use topic::{Published, Topic};
 pub use watch::{Terminated, Watchable};
 
+#[doc(no_inline)]
+pub use crate::BoxError;
 #[doc(no_inline)]
 pub use crate::channel::{SendError, SendTimeoutError, TrySendError};
 

@@ -1,5 +1,6 @@
 //! Why an actor stopped.
 
+use crate::sync::{discard_panic, panic_text};
 use std::any::Any;
 use std::error::Error;
 use std::fmt;
@@ -60,11 +61,9 @@ impl StopReason {
 
     #[cold]
     fn from_panic(payload: Box<dyn Any + Send>) -> Self {
-        let text = payload.downcast_ref::<String>().map(String::as_str);
-        let text = text.or_else(|| payload.downcast_ref::<&str>().copied());
-        let reason = Self::Panicked(text.unwrap_or("a payload that is not text").into());
-        // The payload's destructor is the user's code too.
-        std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
+        let text = panic_text(&*payload).unwrap_or("a payload that is not text");
+        let reason = Self::Panicked(text.into());
+        discard_panic(payload);
         reason
     }
 }

@@ -3,7 +3,7 @@
 use super::StopReason;
 use super::deadlock::{Turn, Wait};
 use super::seat::SeatRef;
-use crate::channel::oneshot;
+use crate::channel::{SendError, oneshot};
 use crate::sync::Arc;
 use std::fmt;
 
@@ -41,11 +41,14 @@ impl<R> Responder<R> {
 
     /// Sends the reply without waiting, or returns it if nobody is waiting for one.
     #[inline(always)]
-    pub fn reply(mut self, reply: R) -> Option<R> {
+    pub fn reply(mut self, reply: R) -> Result<(), SendError<R>> {
         if self.asker.is_detached() {
-            return Some(reply);
+            return Err(SendError(reply));
         }
-        self.take_asker().send(Ok(reply)).err().and_then(|error| error.0.ok())
+        match self.take_asker().send(Ok(reply)) {
+            Err(SendError(Ok(reply))) => Err(SendError(reply)),
+            _ => Ok(()),
+        }
     }
 
     /// Whether nobody is waiting: the message was a tell, or its asker has given up.

@@ -7,14 +7,13 @@ use super::deadlock::Waiting;
 use super::seat::Seats;
 use super::{StopReason, registry};
 use crate::sync::{Arc, AtomicBool, AtomicUsize, Mutex, fence};
-use crate::wait::{Caller, Deadline, WaitList, Waiter, block_on};
+use crate::wait::{Caller, Deadline, WaitList, Watch, block_on};
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::fmt;
 use std::future::poll_fn;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, SeqCst};
-use std::task::Poll;
 
 /// Identifies an actor, or a group, for the life of the process. A restart does not change it.
 #[doc = example!(
@@ -126,21 +125,26 @@ impl Status {
     pub(super) async fn started(self: Arc<Self>) -> Result<(), StopReason> {
         // SeqCst pairs with the swap in `announce_start`.
         let has_started = || self.has_started.load(SeqCst);
-        let mut watch = Watch::new(&self);
-        poll_fn(|context| watch.poll(Caller::future(context), has_started)).await;
+        let (mut watch, settled) =
+            (Watch::new(&self.watchers), || self.has_ended() || has_started());
+        poll_fn(|context| watch.poll_until(Caller::future(context), settled)).await;
         if has_started() { Ok(()) } else { Err(self.end()) }
     }
 
     pub(super) async fn stopped(self: Arc<Self>) -> StopReason {
-        let (mut watch, _waiting) = (Watch::new(&self), Waiting::for_end(&self));
-        poll_fn(|context| watch.poll(Caller::future(context), || false)).await;
+        let (mut watch, _waiting) = (Watch::new(&self.watchers), Waiting::for_end(&self));
+        poll_fn(|context| watch.poll_until(Caller::future(context), || self.has_ended())).await;
         self.end()
     }
 
     pub(super) fn stopped_blocking(&self) -> StopReason {
-        let mut watch = Watch::new(self);
-        block_on(Deadline::Never, |caller| watch.poll(caller, || false));
+        let mut watch = Watch::new(&self.watchers);
+        block_on(Deadline::Never, |caller| watch.poll_until(caller, || self.has_ended()));
         self.end()
+    }
+
+    fn has_ended(&self) -> bool {
+        self.ended.get().is_some()
     }
 
     fn end(&self) -> StopReason {
@@ -150,29 +154,5 @@ impl Status {
     /// The `Debug` output of a handle called `kind`.
     pub(super) fn describe(&self, kind: &str, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_struct(kind).field("name", &self.name).field("id", &self.id.0).finish()
-    }
-}
-
-/// A place among the watchers, given up when dropped.
-struct Watch<'a> {
-    status: &'a Status,
-    waiter: Waiter,
-}
-
-impl<'a> Watch<'a> {
-    fn new(status: &'a Status) -> Self {
-        Self { status, waiter: Waiter::default() }
-    }
-
-    /// Ready once the actor has ended, or sooner if `enough` says so.
-    fn poll(&mut self, caller: Caller<'_>, enough: impl Fn() -> bool) -> Poll<()> {
-        let Status { watchers, ended, .. } = self.status;
-        self.waiter.poll_until(watchers, caller, || ended.get().is_some() || enough())
-    }
-}
-
-impl Drop for Watch<'_> {
-    fn drop(&mut self) {
-        self.waiter.cancel(&self.status.watchers);
     }
 }

@@ -2,7 +2,7 @@
 
 use super::letter::{BoxFuture, Letter, reopen};
 use super::mailbox::{Accepts, Mailbox};
-use super::{ActorId, Addr, DeadLetter, DeadLetterCause, DeferredHandler, TrySendError};
+use super::{ActorId, Addr, DeadLetter, DeadLetterReason, DeferredHandler, TrySendError};
 use crate::sync::{Arc, Mutex};
 use crate::wait::budget;
 use std::collections::BTreeMap;
@@ -102,7 +102,7 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Subscriber<M> for Mailbox<A> {
     }
 
     fn lose(&self, message: M) {
-        DeadLetter::report(&self.status, DeadLetterCause::MailboxFull, message);
+        DeadLetter::report(&self.status, DeadLetterReason::MailboxFull, message);
     }
 }
 

@@ -66,7 +66,7 @@ pub use send::{Closed, Send};
 pub use sender::Sender;
 pub use sink::SenderSink;
 pub use transport::{
-    Acknowledge, ConsumeError, Consumer, Delivery, ProduceError, Producer, Receipt, TransportError,
+    Acknowledge, ConsumeError, Consumer, Delivery, ProduceError, Producer, Receipt,
 };
 pub use weak::{WeakReceiver, WeakSender};
 

@@ -1,14 +1,12 @@
 //! Traits for code that should not care where its messages travel.
 
 use super::{Receiver, Sender};
+use crate::BoxError;
 use crate::sync::Arc;
 use async_trait::async_trait;
 use std::error::Error;
 use std::fmt;
 use std::ops::{Deref, DerefMut};
-
-/// Why a transport could not do what it was asked. A local channel never fails this way.
-pub type TransportError = Box<dyn Error + Send + Sync>;
 
 /// Somewhere to send messages. Implement it with `#[async_trait]`.
 ///
@@ -59,13 +57,14 @@ pub trait Consumer<T>: Send + Sync {
 /// # Examples
 ///
 /// ```
-/// use handover::channel::{Acknowledge, Delivery, Receipt, TransportError};
+/// use handover::BoxError;
+/// use handover::channel::{Acknowledge, Delivery, Receipt};
 ///
 /// struct Offset(u64);
 ///
 /// #[handover::channel::async_trait]
 /// impl Acknowledge for Offset {
-///     async fn ack(self: Box<Self>) -> Result<(), TransportError> {
+///     async fn ack(self: Box<Self>) -> Result<(), BoxError> {
 ///         println!("committed {}", self.0);
 ///         Ok(())
 ///     }
@@ -81,7 +80,7 @@ pub trait Acknowledge: Send + Sync {
     /// # Cancel safety
     ///
     /// If this is dropped, the transport may deliver the message again.
-    async fn ack(self: Box<Self>) -> Result<(), TransportError>;
+    async fn ack(self: Box<Self>) -> Result<(), BoxError>;
 }
 
 /// A message from a [`Consumer`], which it dereferences to, and the duty to acknowledge it.
@@ -106,7 +105,7 @@ impl<T> Delivery<T> {
     /// # Cancel safety
     ///
     /// As for [`Receipt::ack`].
-    pub async fn ack(self) -> Result<T, TransportError> {
+    pub async fn ack(self) -> Result<T, BoxError> {
         self.receipt.ack().await.map(|()| self.message)
     }
 
@@ -153,7 +152,7 @@ impl Receipt {
     /// # Cancel safety
     ///
     /// After an error or a drop, the transport may deliver the message again.
-    pub async fn ack(self) -> Result<(), TransportError> {
+    pub async fn ack(self) -> Result<(), BoxError> {
         match self.0 {
             Some(acknowledge) => acknowledge.ack().await,
             None => Ok(()),
@@ -173,7 +172,7 @@ pub enum ProduceError<T> {
     /// The destination takes no more messages.
     Closed(T),
     /// The transport failed.
-    Failed(T, TransportError),
+    Failed(T, BoxError),
 }
 
 impl<T> ProduceError<T> {
@@ -211,7 +210,7 @@ pub enum ConsumeError {
     /// No more messages will come.
     Closed,
     /// The transport failed. A later receive may succeed.
-    Failed(TransportError),
+    Failed(BoxError),
 }
 
 impl fmt::Display for ConsumeError {

@@ -15,7 +15,8 @@ use super::Error;
 use super::format::{DeadLetterReason, Record};
 use super::ledger::{Key, Ledger};
 use super::link::{ANSWER_WAIT, Link};
-use crate::channel::{self, Acknowledge, TransportError, oneshot};
+use crate::BoxError;
+use crate::channel::{self, Acknowledge, oneshot};
 use crate::sync::Arc;
 use async_nats::Subject;
 use async_trait::async_trait;
@@ -228,7 +229,7 @@ impl Claim {
 
 #[async_trait]
 impl Acknowledge for Claim {
-    async fn ack(mut self: Box<Self>) -> Result<(), TransportError> {
+    async fn ack(mut self: Box<Self>) -> Result<(), BoxError> {
         // First, so that the next message travels while the confirmation does.
         self.desk.ledger.release(self.key);
         self.desk.link.insist(|wait| self.confirm(wait)).await?;

@@ -6,8 +6,7 @@ use std::any::Any;
 use std::error::Error;
 use std::fmt;
 
-/// What a stage's own error is turned into.
-pub(super) type BoxError = Box<dyn Error + Send + Sync>;
+pub(super) use crate::BoxError;
 
 /// A value of the user's that an error hands back. The lock makes the error `Sync`.
 pub(super) struct Parcel(Mutex<Box<dyn Any + Send>>);

@@ -2,10 +2,10 @@
 
 use crate::probe::*;
 use async_trait::async_trait;
+use handover::BoxError;
 use handover::actor::{self, Context, FeedError, Handler};
 use handover::channel::{
-    Acknowledge, ConsumeError, Consumer, Delivery, Receipt, Receiver, TransportError, oneshot,
-    unbounded,
+    Acknowledge, ConsumeError, Consumer, Delivery, Receipt, Receiver, oneshot, unbounded,
 };
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
@@ -47,7 +47,7 @@ struct Claim {
 
 #[async_trait]
 impl Acknowledge for Claim {
-    async fn ack(mut self: Box<Self>) -> Result<(), TransportError> {
+    async fn ack(mut self: Box<Self>) -> Result<(), BoxError> {
         if self.faulty {
             return Err("no route".into());
         }
@@ -134,7 +134,7 @@ fn a_deferred_reply_is_what_acknowledges() {
             drop(dropped.await);
             settle().await;
             assert_eq!(queue.log.take(), ["returned 1"]);
-            replied.reply(0);
+            let _ = replied.reply(0);
         });
         fed.unwrap();
         assert_eq!(queue.log.take(), ["acked 0"]);

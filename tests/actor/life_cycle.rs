@@ -2,7 +2,7 @@
 
 use crate::probe::*;
 use crate::support::{Drops, Tracked, panics, watchdog};
-use handover::actor::{self, Actor, AskError, DeadLetterCause, SendError, StopReason};
+use handover::actor::{self, Actor, AskError, DeadLetterReason, SendError, StopReason};
 use handover::channel::unbounded;
 use tokio::time::Instant;
 
@@ -211,7 +211,7 @@ fn a_dead_letter_names_its_actor_and_its_type() {
         let letter = found.recv().await.unwrap();
         assert_eq!((letter.actor_id(), letter.actor_name()), (address.id(), "a"));
         assert!(letter.message_type().ends_with("Add"));
-        assert!(matches!(letter.cause(), DeadLetterCause::Stopped(StopReason::Killed)));
+        assert!(matches!(letter.reason(), DeadLetterReason::Stopped(StopReason::Killed)));
         assert_eq!(letter.downcast::<Note>().unwrap_err().downcast::<Add>().unwrap(), Add(7));
     });
 }

@@ -183,7 +183,7 @@ fn a_deferred_reply_does_not_hold_up_the_mailbox() {
             let responder = responder.await.unwrap();
             assert_eq!(address.ask(Add(5)).await.unwrap(), 5);
             assert!(!responder.is_closed());
-            assert_eq!(responder.reply(42), None);
+            assert_eq!(responder.reply(42), Ok(()));
         });
         assert_eq!(answer.unwrap(), 42);
     });
@@ -208,7 +208,7 @@ fn a_reply_that_nobody_awaits_comes_back() {
         for mut responder in [told.await.unwrap(), asked.await.unwrap()] {
             responder.closed().await;
             assert!(responder.is_closed());
-            assert_eq!(responder.reply(1), Some(1));
+            assert_eq!(responder.reply(1), Err(actor::SendError(1)));
         }
     });
 }

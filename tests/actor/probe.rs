@@ -74,7 +74,7 @@ impl Log {
     pub fn builder(&self, name: &'static str) -> Builder {
         let log = self.clone();
         actor::builder().name(name).on_dead_letter(move |letter| {
-            let cause = format!("{:?}", letter.cause());
+            let cause = format!("{:?}", letter.reason());
             let what = letter.downcast().map_or("other".to_owned(), |Note(it)| it.to_string());
             log.push(format!("{name} lost {what} {cause}"));
         })

@@ -5,9 +5,10 @@ use crate::flavour::ALL;
 use crate::support::finish;
 use async_trait::async_trait;
 use futures::future::join3;
+use handover::BoxError;
 use handover::channel::{
     Acknowledge, ConsumeError, Consumer, Delivery, ProduceError, Producer, Receipt, Sender,
-    TransportError, unbounded,
+    unbounded,
 };
 use std::sync::Arc;
 
@@ -47,7 +48,7 @@ struct Report(Sender<()>);
 
 #[async_trait]
 impl Acknowledge for Report {
-    async fn ack(self: Box<Self>) -> Result<(), TransportError> {
+    async fn ack(self: Box<Self>) -> Result<(), BoxError> {
         Ok(self.0.send(()).await?)
     }
 }

@@ -5,9 +5,10 @@ use crate::support::Rng;
 use crate::{live_tasks, millis, pool, settle, soon};
 use async_trait::async_trait;
 use futures::TryStreamExt;
+use handover::BoxError;
 use handover::channel::{
     self, Acknowledge, ConsumeError, Consumer, Delivery, ProduceError, Producer, Receipt, Receiver,
-    Sender, TransportError,
+    Sender,
 };
 use handover::pipeline::{ErrorKind, Pipeline, Stage};
 use std::sync::{Arc, Mutex};
@@ -74,7 +75,7 @@ struct Claim {
 
 #[async_trait]
 impl Acknowledge for Claim {
-    async fn ack(mut self: Box<Self>) -> Result<(), TransportError> {
+    async fn ack(mut self: Box<Self>) -> Result<(), BoxError> {
         if !self.broker.ack_time.is_zero() {
             sleep(self.broker.ack_time).await;
         }

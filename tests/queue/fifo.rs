@@ -11,7 +11,6 @@ use std::thread;
 /// An `ArrayQueue` of each capacity, and a `SegQueue`.
 const CAPACITIES: [Option<usize>; 6] = [Some(1), Some(2), Some(7), Some(64), Some(1000), None];
 
-#[expect(clippy::large_enum_variant, reason = "both are padded, and only tests hold one")]
 enum Queue<T> {
     Array(ArrayQueue<T>),
     Seg(SegQueue<T>),
