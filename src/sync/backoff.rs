@@ -23,11 +23,14 @@ pub(crate) fn lose_race(word: &AtomicU64, mut seen: u64, step: u64) {
     // More of each helps the winner and delays the loser. Set by the 4x1 and 4x4 cells of the
     // channel race, with and without work between messages.
     const PAUSES: u32 = 32;
-    const MOST_ROUNDS: u32 = if cfg!(loom) { 0 } else { 16 };
+    const MOST_ROUNDS: u32 = 16;
     /// Operations in one round that earn the winner another.
     const BRISK: u32 = 16;
 
     pause(PAUSES);
+    if cfg!(loom) {
+        return;
+    }
     for _ in 0..MOST_ROUNDS {
         // Relaxed: only a hint.
         let now = word.load(Relaxed);
