@@ -12,10 +12,14 @@ const SEND_CLOSED: &str = "sending into a closed channel";
 const RECV_CLOSED: &str = "receiving from an empty and closed channel";
 
 /// A send failed because the channel is closed. It holds the message.
+///
+/// See [`Sender::send`](crate::channel::Sender::send).
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct SendError<T>(pub T);
 
 /// A send that does not wait failed. It holds the message.
+///
+/// See [`Sender::try_send`](crate::channel::Sender::try_send).
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum TrySendError<T> {
     /// There is no room.
@@ -25,6 +29,8 @@ pub enum TrySendError<T> {
 }
 
 /// A timed send failed. It holds the message.
+///
+/// See [`Sender::send_blocking_timeout`](crate::channel::Sender::send_blocking_timeout).
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum SendTimeoutError<T> {
     /// No room came in time.
@@ -34,10 +40,14 @@ pub enum SendTimeoutError<T> {
 }
 
 /// A receive failed because the channel is closed and empty.
+///
+/// See [`Receiver::recv`](crate::channel::Receiver::recv).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RecvError;
 
 /// A receive that does not wait failed.
+///
+/// See [`Receiver::try_recv`](crate::channel::Receiver::try_recv).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TryRecvError {
     /// There is no message yet.
@@ -47,6 +57,8 @@ pub enum TryRecvError {
 }
 
 /// A timed receive failed.
+///
+/// See [`Receiver::recv_blocking_timeout`](crate::channel::Receiver::recv_blocking_timeout).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RecvTimeoutError {
     /// No message came in time.
