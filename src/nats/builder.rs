@@ -54,6 +54,10 @@ impl<T> QueueBuilder<T> {
 
     /// Sets how many messages the queue holds before a send waits: at least 1. Messages that are
     /// being worked on count. Without it, a new queue is limited only by the server's storage.
+    ///
+    /// With a capacity, a server 2.9 that is killed, not stopped, can drop the queue's oldest
+    /// unfinished jobs as it recovers. Where that may happen, leave it unset, or keep it above the
+    /// largest backlog plus several seconds of traffic.
     pub fn capacity(mut self, messages: usize) -> Self {
         self.wanted.capacity = Some(messages);
         self

@@ -1,9 +1,9 @@
 //! 100,000 jobs through separate worker processes, while a worker and the server are killed.
 
 use crate::fixture::*;
-use crate::server::Process;
+use crate::server::{Process, Server};
 use futures::{StreamExt, TryStreamExt, stream};
-use handover::nats::Queue;
+use handover::nats::{Queue, QueueBuilder};
 use std::fs::{self, File};
 use std::io::Write;
 use std::path::Path;
@@ -71,9 +71,18 @@ async fn every_job_is_done_despite_a_killed_worker_and_server_restarts() {
     if let (Ok(url), Ok(log)) = (env::var(URL), env::var(LOG)) {
         return work(url, log).await;
     }
+    run("with a capacity, server stopped", jobs().capacity(5000), Server::stop, JOBS / 10).await;
+    // Not with a capacity: a killed server 2.9 can trim such a stream's oldest messages as it
+    // recovers. See "When the server is killed" in docs/nats.md.
+    // It also brings back the jobs of its last seconds, however many those were.
+    run("without one, server killed", jobs(), Server::kill, JOBS / 2).await;
+}
+
+/// Kills a worker, then restarts the server after `end`, and once more in good order.
+async fn run(name: &str, builder: QueueBuilder<u32>, end: fn(&mut Server), most_repeats: u32) {
     let (mut fixture, folder, start) =
         (Fixture::new().await, tempfile::tempdir().unwrap(), Instant::now());
-    let builder = jobs().capacity(5000).claim(Duration::from_secs(3)).timeout(LONG);
+    let builder = builder.claim(Duration::from_secs(3)).timeout(LONG);
     let (queue, url, folder) = (fixture.open(builder).await, fixture.server.url(), folder.path());
     let victim = start_worker(&url, &folder.join(VICTIM));
     let mut workers = Vec::from(["a", "b"].map(|name| start_worker(&url, &folder.join(name))));
@@ -85,7 +94,7 @@ async fn every_job_is_done_despite_a_killed_worker_and_server_restarts() {
         victim.signal(libc::SIGKILL);
         workers.push(start_worker(&url, &folder.join("replacement")));
         progress(folder, JOBS * 2 / 5).await;
-        fixture.server.kill();
+        end(&mut fixture.server);
         fixture.server.run();
         progress(folder, JOBS * 7 / 10).await;
         fixture.server.stop();
@@ -93,7 +102,9 @@ async fn every_job_is_done_despite_a_killed_worker_and_server_restarts() {
     });
     sent.unwrap();
     progress(folder, JOBS).await;
-    until(async || queue.is_empty().await.unwrap()).await;
+    while let left @ 1.. = queue.len().await.unwrap() {
+        until(async || queue.len().await.unwrap() < left).await;
+    }
 
     let mut times_done = vec![0u32; JOBS as usize];
     for log in logs(folder) {
@@ -107,10 +118,10 @@ async fn every_job_is_done_despite_a_killed_worker_and_server_restarts() {
     let missing: Vec<u32> = (0..JOBS).filter(|&job| times_done[job as usize] == 0).collect();
     let lost = missing.len();
     let repeats: u32 = times_done.iter().map(|times| times.saturating_sub(1)).sum();
-    println!("{JOBS} jobs in {:.1?}: {lost} lost, {repeats} repeats", start.elapsed());
+    println!("{name}: {JOBS} jobs in {:.1?}: {lost} lost, {repeats} repeats", start.elapsed());
     assert_eq!(lost, 0, "{missing:?}");
     assert!(repeats > 0, "the victim's unacknowledged job was not done again");
-    assert!(repeats < JOBS / 10);
+    assert!(repeats < most_repeats);
     assert!(queue.dead_letters(1).await.unwrap().is_empty());
     assert!(workers.iter_mut().all(|worker| worker.0.try_wait().unwrap().is_none()));
 }

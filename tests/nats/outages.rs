@@ -182,3 +182,19 @@ async fn a_message_that_a_crash_strands_in_a_full_queue_becomes_a_dead_letter() 
     println!("{back} came back");
     assert_eq!(reasons, vec![DeadLetterReason::Other; back.min(1)]);
 }
+
+#[tokio::test]
+async fn a_queue_without_a_capacity_keeps_an_old_unfinished_job_through_a_crash() {
+    let mut fixture = Fixture::new().await;
+    let queue = fixture.filled(jobs(), 100).await;
+    let receiver = queue.receiver(2);
+    let oldest = next(&receiver).await;
+    take(&receiver, 99).await;
+    tokio::time::sleep(A_WHILE).await;
+    fixture.server.kill();
+    fixture.server.run();
+    until(async || queue.len().await.is_ok()).await;
+    let (job, receipt) = oldest.into_parts();
+    drop(receipt);
+    while take(&receiver, 1).await != [job] {}
+}
