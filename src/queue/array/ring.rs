@@ -8,7 +8,7 @@
 //! The stamp alone cannot tell "empty" from "a push has claimed this slot and not finished", and a
 //! later push may have finished already. So a [`Look::Sure`] also reads the other end, and reports
 //! [`Miss::Busy`] for a half-done slot. Every call here is one attempt and never waits, except
-//! [`Ring::force_push`].
+//! [`Ring::force_push`] and [`Ring::close`].
 //!
 //! Beyond Vyukov's queue, the tail word carries three rare states, so they cost nothing unused:
 //!
@@ -259,10 +259,14 @@ impl<T> Ring<T> {
         }
     }
 
-    /// Refuses all later pushes. Returns whether this call was the one that closed it.
+    /// Refuses all later pushes. Returns whether this call was the one that closed it. It waits
+    /// out a forced push, which could otherwise land in room that came free after the close.
     pub(crate) fn close(&self) -> bool {
+        let close = |word| (!Tail(word).is_forcing()).then_some(word | Tail::CLOSED);
         // SeqCst pairs with `load_tail`.
-        !Tail(self.tail.fetch_or(Tail::CLOSED, SeqCst)).is_closed()
+        let before =
+            insist(|| self.tail.fetch_update(SeqCst, Relaxed, close).map_err(|_| Miss::Busy));
+        before.is_ok_and(|word| !Tail(word).is_closed())
     }
 
     pub(crate) fn is_closed(&self) -> bool {
@@ -279,8 +283,7 @@ impl<T> Ring<T> {
         loop {
             let tail = self.load_tail();
             if let Some(length) = self.length_at(tail) {
-                // A forced push may have taken the last value and not yet left its own.
-                return (length.max(usize::from(tail.is_forcing())), tail.permits());
+                return (length, tail.permits());
             }
         }
     }
