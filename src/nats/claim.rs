@@ -14,7 +14,8 @@
 use super::Error;
 use super::format::{DeadLetterReason, Record};
 use super::ledger::{Key, Ledger};
-use super::link::{ANSWER_WAIT, Link};
+use super::link::{ANSWER_WAIT, Connection, Link, Patience};
+use super::stored::Identity;
 use crate::BoxError;
 use crate::channel::{self, Acknowledge, oneshot};
 use crate::sync::Arc;
@@ -94,24 +95,24 @@ pub(super) async fn keep(
 }
 
 /// What the server says about a delivery, in the subject that acknowledges it.
-struct Stamp<'a> {
+struct Stamp {
     deliveries: u64,
-    sequence: &'a str,
+    message: Identity,
     /// Its place among all the consumer's deliveries.
     turn: u64,
-    stored_at: &'a str,
 }
 
-impl<'a> Stamp<'a> {
+impl Stamp {
     /// Reads `$JS.ACK.stream.consumer.deliveries.sequence.turn.time.n`. A later form has two more
     /// tokens before the stream, and may have more at the end.
-    fn parse(reply: &'a str) -> Option<Self> {
+    fn parse(reply: &str) -> Option<Self> {
         let tokens = reply.strip_prefix("$JS.ACK.")?.split('.');
         let names = if tokens.clone().count() == 7 { 2 } else { 4 };
         let mut tokens = tokens.skip(names);
         let deliveries = tokens.next()?.parse().ok()?;
-        let (sequence, turn) = (tokens.next()?, tokens.next()?.parse().ok()?);
-        Some(Self { deliveries, sequence, turn, stored_at: tokens.next()? })
+        let (sequence, turn) = (tokens.next()?.parse().ok()?, tokens.next()?.parse().ok()?);
+        let message = Identity { sequence, stored_at: tokens.next()?.parse().ok()? };
+        Some(Self { deliveries, message, turn })
     }
 }
 
@@ -132,15 +133,24 @@ pub(super) struct Claim {
     /// How often the message has been delivered, this time included.
     deliveries: u64,
     turn: u64,
+    message: Identity,
+    /// The connection that it came on, until an acknowledgement has been tried.
+    came_on: Option<Connection>,
     on_drop: OnDrop,
 }
 
 impl Claim {
     /// Enters a delivery in the ledger, unless `reply` shows that it is not one.
-    pub(super) fn new(desk: &Arc<Desk>, reply: Subject, now: Instant) -> Option<Self> {
-        let Stamp { deliveries, turn, .. } = Stamp::parse(&reply)?;
+    pub(super) fn new(
+        desk: &Arc<Desk>,
+        reply: Subject,
+        came_on: Connection,
+        now: Instant,
+    ) -> Option<Self> {
+        let Stamp { deliveries, message, turn } = Stamp::parse(&reply)?;
         let key = desk.ledger.arrive(reply.clone(), now);
-        Some(Self { desk: Arc::clone(desk), key, reply, deliveries, turn, on_drop: OnDrop::Retry })
+        let (desk, came_on, on_drop) = (Arc::clone(desk), Some(came_on), OnDrop::Retry);
+        Some(Self { desk, key, reply, deliveries, turn, message, came_on, on_drop })
     }
 
     /// Its place among all the consumer's deliveries.
@@ -161,7 +171,7 @@ impl Claim {
         let (queue, limit) = (&link.names.queue, link.client.max_payload());
         // The delivery that finds a message exhausted is not one that a worker had.
         let deliveries = self.deliveries - u64::from(reason == DeadLetterReason::Exhausted);
-        let letter = record.dead_copy(&self.identity(), deliveries, &detail, limit);
+        let letter = record.dead_copy(&self.copy_id(), deliveries, &detail, limit);
         match self.move_to(&link.names.dead_subject(reason), letter).await {
             Ok(()) => tracing::warn!(queue, %reason, detail, "a message became a dead letter"),
             Err(error) => {
@@ -184,7 +194,7 @@ impl Claim {
         self.on_drop = OnDrop::ReturnAfter(Duration::ZERO);
         if self.deliveries == self.desk.terms.max_deliveries {
             let link = Arc::clone(&self.desk.link);
-            let copy = record.copy(&self.identity(), link.client.max_payload());
+            let copy = record.copy(&self.copy_id(), link.client.max_payload());
             if let Err(error) = self.move_to(&link.names.subject, copy).await {
                 tracing::debug!(%error, "an untried message could not be queued afresh");
             }
@@ -196,22 +206,32 @@ impl Claim {
         let link = &self.desk.link;
         let wait = ANSWER_WAIT.max(self.desk.terms.claim).min(link.timeout);
         link.store(subject, copy, wait).await?;
-        self.confirm(wait).await?;
-        self.on_drop = OnDrop::Nothing;
-        Ok(())
+        self.confirm(wait).await
     }
 
     /// An id for copies of the message that is the same on each of its deliveries, and differs for
     /// every other message.
-    fn identity(&self) -> String {
-        let stamp = Stamp::parse(&self.reply).expect("it was parsed when the claim was made");
-        format!("moved-{}-{}", stamp.sequence, stamp.stored_at)
+    fn copy_id(&self) -> String {
+        format!("moved-{}", self.message)
     }
 
     /// Makes one try at acknowledging.
-    async fn confirm(&self, wait: Duration) -> Result<(), Error> {
-        let ack = Record { payload: Bytes::from_static(b"+ACK"), ..Record::default() };
-        self.desk.link.request(&self.reply, ack, wait).await.map(drop)
+    ///
+    /// If the server may have restarted since the delivery, the message's number may by now be
+    /// [another's](Identity), so this looks first. A message that is gone needs no acknowledgement.
+    async fn confirm(&mut self, wait: Duration) -> Result<(), Error> {
+        let link = &self.desk.link;
+        let is_there = self.came_on.take() == Some(link.connection()) || {
+            let found = self.message.is_in(link, &link.names.stream, wait).await;
+            // A server on its way down or up can refuse in many ways.
+            found.map_err(|error| error.transient_if(true))?
+        };
+        if is_there {
+            let ack = Record { payload: Bytes::from_static(b"+ACK"), ..Record::default() };
+            link.request(&self.reply, ack, wait).await?;
+        }
+        self.on_drop = OnDrop::Nothing;
+        Ok(())
     }
 
     fn retry_delay(&self) -> Duration {
@@ -232,8 +252,10 @@ impl Acknowledge for Claim {
     async fn ack(mut self: Box<Self>) -> Result<(), BoxError> {
         // First, so that the next message travels while the confirmation does.
         self.desk.ledger.release(self.key);
-        self.desk.link.insist(|wait| self.confirm(wait)).await?;
-        self.on_drop = OnDrop::Nothing;
+        let mut patience = Patience::new(self.desk.link.timeout);
+        while let Err(error) = self.confirm(patience.answer_wait()).await {
+            patience.bear(error).await?;
+        }
         Ok(())
     }
 }
@@ -260,10 +282,8 @@ mod tests {
         for names in ["jobs.workers", "domain.account.jobs.workers"] {
             let reply = format!("$JS.ACK.{names}.3.41.57.1700000000.9");
             let stamp = Stamp::parse(&reply).unwrap();
-            assert_eq!(
-                (stamp.deliveries, stamp.sequence, stamp.stored_at),
-                (3, "41", "1700000000")
-            );
+            assert_eq!((stamp.deliveries, stamp.turn), (3, 57));
+            assert_eq!(stamp.message.to_string(), "41-1700000000");
         }
         assert!(Stamp::parse("_INBOX.a.b").is_none());
     }

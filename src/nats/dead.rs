@@ -2,36 +2,11 @@
 
 use super::format::{DeadLetterReason, Record};
 use super::link::Link;
+use super::stored::{Identity, Stored};
 use super::{Error, example};
 use crate::sync::Arc;
-use async_nats::Subject;
-use async_nats::jetstream::ErrorCode;
-use async_nats::jetstream::message::StreamMessage;
-use async_nats::jetstream::stream::RawMessage;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::json;
 use std::fmt;
-
-/// A message that was read straight from a stream.
-pub(super) struct Stored {
-    subject: Subject,
-    sequence: u64,
-    /// Differs for every message of the stream.
-    pub(super) identity: String,
-    pub(super) record: Record,
-}
-
-impl Stored {
-    pub(super) fn read(link: &Link, message: &Value) -> Result<Self, Error> {
-        let parse = || -> Result<StreamMessage, async_nats::Error> {
-            RawMessage::deserialize(message)?.try_into()
-        };
-        let StreamMessage { subject, sequence, headers, payload, .. } =
-            parse().map_err(|cause| link.refused(&format!("a message is unreadable: {cause}")))?;
-        let identity = format!("{sequence}-{}", message["time"].as_str().unwrap_or_default());
-        Ok(Self { subject, sequence, identity, record: Record { headers, payload } })
-    }
-}
 
 /// A message that left its queue because it could not be decoded, or failed too often.
 #[doc = example!(
@@ -47,10 +22,8 @@ impl Stored {
 #[derive(Clone)]
 pub struct DeadLetter {
     link: Arc<Link>,
-    /// Its place in the dead-letter stream.
-    sequence: u64,
-    /// The id that it is requeued under, so that doing so twice stores it once.
-    id: String,
+    /// In the dead-letter stream.
+    identity: Identity,
     reason: DeadLetterReason,
     record: Record,
 }
@@ -59,21 +32,16 @@ impl DeadLetter {
     pub(super) async fn oldest(link: &Arc<Link>, limit: usize) -> Result<Vec<Self>, Error> {
         let mut letters = Vec::<Self>::new();
         while letters.len() < limit {
-            let from = letters.last().map_or(1, |last| last.sequence + 1);
+            let from = letters.last().map_or(1, |last| last.identity.sequence + 1);
             let query = json!({ "seq": from, "next_by_subj": link.names.all_dead_subjects() });
-            match link.call("STREAM.MSG.GET", &link.names.dead_stream, query).await {
-                Ok(answer) => letters.push(Self::read(link, &answer["message"])?),
-                Err(error) if error.code() == Some(ErrorCode::NO_MESSAGE_FOUND.0) => break,
-                Err(error) => return Err(error),
-            }
+            let find = |wait| Stored::find(link, &link.names.dead_stream, &query, wait);
+            let Some(Stored { subject, identity, record }) = link.insist(find).await? else {
+                break;
+            };
+            let reason = DeadLetterReason::of_subject(&subject);
+            letters.push(Self { link: Arc::clone(link), identity, reason, record });
         }
         Ok(letters)
-    }
-
-    fn read(link: &Arc<Link>, message: &Value) -> Result<Self, Error> {
-        let Stored { subject, sequence, identity, record } = Stored::read(link, message)?;
-        let (id, reason) = (format!("requeued-{identity}"), DeadLetterReason::of_subject(&subject));
-        Ok(Self { link: Arc::clone(link), sequence, id, reason, record })
     }
 
     /// Why it left the queue.
@@ -106,7 +74,9 @@ impl DeadLetter {
     #[doc = example!("for letter in queue.dead_letters(100).await? { letter.requeue().await? }")]
     pub async fn requeue(&self) -> Result<(), Error> {
         let link = &self.link;
-        let copy = self.record.copy(&self.id, link.client.max_payload());
+        // With this id, requeueing it twice stores it once.
+        let id = format!("requeued-{}", self.identity);
+        let copy = self.record.copy(&id, link.client.max_payload());
         link.insist(|wait| link.store(&link.names.subject, copy.clone(), wait)).await?;
         self.discard().await
     }
@@ -119,18 +89,18 @@ impl DeadLetter {
     #[doc = example!("for letter in queue.dead_letters(100).await? { letter.discard().await? }")]
     pub async fn discard(&self) -> Result<(), Error> {
         let (link, stream) = (&self.link, &self.link.names.dead_stream);
-        let which = json!({ "seq": self.sequence, "no_erase": true });
-        let Err(refusal) = link.call("STREAM.MSG.DELETE", stream, which).await else {
-            return Ok(());
-        };
-        if refusal.code().is_none() {
-            return Err(refusal);
-        }
-        // Servers differ in how they refuse to delete what is not there.
-        match link.call("STREAM.MSG.GET", stream, json!({ "seq": self.sequence })).await {
-            Err(error) if error.code() == Some(ErrorCode::NO_MESSAGE_FOUND.0) => Ok(()),
-            _ => Err(refusal),
-        }
+        let letter = self.identity;
+        link.insist(|wait| async move {
+            if letter.is_in(link, stream, wait).await?
+                && let Err(refusal) = letter.delete(link, stream, wait).await
+                // Somebody else may have deleted it, and servers differ in how they say so.
+                && (refusal.code().is_none() || letter.is_in(link, stream, wait).await?)
+            {
+                return Err(refusal);
+            }
+            Ok(())
+        })
+        .await
     }
 }
 

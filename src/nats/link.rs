@@ -7,6 +7,7 @@ use async_nats::jetstream::{self, ErrorCode};
 use async_nats::{Client, Request, RequestErrorKind, Subject};
 use bytes::Bytes;
 use serde_json::Value;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use tokio::time::{Instant, sleep, timeout};
 
@@ -23,6 +24,10 @@ pub(super) const ID_IN_LIMBO: ErrorCode = ErrorCode(10158);
 
 const API: &str = "$JS.API.";
 
+/// One of the connections that a client makes in turn. A server's restart ends its connections.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Connection(u64);
+
 /// One queue's way to its server.
 #[derive(Debug)]
 pub(super) struct Link {
@@ -35,6 +40,12 @@ pub(super) struct Link {
 impl Link {
     pub(super) fn is_connected(&self) -> bool {
         self.client.connection_state() == State::Connected
+    }
+
+    /// The client's latest connection.
+    pub(super) fn connection(&self) -> Connection {
+        // Relaxed: it guards no other memory. The client counts a connection before it announces it.
+        Connection(self.client.statistics().connects.load(Relaxed))
     }
 
     /// The tail of the API subjects that address the workers' consumer.
@@ -102,6 +113,13 @@ impl Link {
     ) -> Result<Value, Error> {
         let payload = if body.is_null() { Bytes::new() } else { body.to_string().into() };
         self.parse(&self.request(subject, Record { payload, ..Record::default() }, wait).await?)
+    }
+
+    /// Makes one try at reading the consumer's state. It also makes the consumer forget the pulls
+    /// that nobody listens for.
+    pub(super) async fn look_up_consumer(&self) -> Result<Value, Error> {
+        let subject = Self::api_subject("CONSUMER.INFO", &self.consumer());
+        self.ask(&subject, &Value::Null, ANSWER_WAIT).await
     }
 
     /// Makes a JetStream call, riding out an absence.

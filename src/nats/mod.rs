@@ -34,6 +34,7 @@
 
 mod builder;
 mod claim;
+mod damage;
 mod dead;
 mod error;
 mod format;
@@ -44,6 +45,7 @@ mod pull;
 mod queue;
 mod receiver;
 mod sender;
+mod stored;
 mod sweep;
 
 /// The version of async-nats whose `Client` a queue takes.

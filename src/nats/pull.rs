@@ -11,13 +11,11 @@
 use super::Error;
 use super::claim::{Chore, Claim, Desk};
 use super::format::Record;
-use super::link::{ANSWER_WAIT, Link};
-use super::sweep::sweep;
+use super::link::{Connection, Link};
 use crate::channel::{self, oneshot};
 use crate::sync::Arc;
 use async_nats::{Message, StatusCode, Subject, Subscriber};
 use futures_core::Stream;
-use serde_json::Value;
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -38,8 +36,8 @@ const LOST_AFTER: Duration = Duration::from_secs(2);
 /// How often lost pulls are looked for, and refused ones repeated.
 const CHECK_EVERY: Duration = Duration::from_millis(250);
 
-/// One expired pull in this many leads to a [`sweep`].
-const EXPIRIES_PER_SWEEP: u32 = 3;
+/// This many expired pulls make a lull, which may lead to a [sweep](super::sweep).
+const EXPIRIES_PER_LULL: u32 = 3;
 
 /// Bytes in one pull, unless a single message can be larger. A server disconnects a client that it
 /// owes 64 MiB.
@@ -81,11 +79,15 @@ pub(super) struct Puller {
     arrivals: channel::Sender<Arrival>,
     /// The other end of `arrivals`, for taking back what no receive took.
     untaken: channel::Receiver<Arrival>,
+    lulls: channel::Sender<()>,
     /// Where pulls are sent.
     subject: Subject,
     lanes: Vec<Lane>,
     pulls_made: u64,
-    /// Pulls that found the queue empty since the last sweep.
+    /// The client's connection before the lanes were last emptied. Nothing in them came on an
+    /// earlier one.
+    connection: Connection,
+    /// Pulls that found the queue empty since the last lull.
     expiries: u32,
     trouble: Option<Trouble>,
     /// Whether to make no pull until the next check.
@@ -97,12 +99,15 @@ impl Puller {
         desk: Desk,
         arrivals: channel::Sender<Arrival>,
         untaken: channel::Receiver<Arrival>,
+        lulls: channel::Sender<()>,
     ) -> Self {
         Self {
             subject: Link::api_subject("CONSUMER.MSG.NEXT", &desk.link.consumer()),
+            connection: desk.link.connection(),
             desk: Arc::new(desk),
             arrivals,
             untaken,
+            lulls,
             lanes: Vec::new(),
             pulls_made: 0,
             expiries: 0,
@@ -125,6 +130,7 @@ impl Puller {
                 () = ledger.changed() => {}
             }
         }
+        self.lulls.close();
         let limit = self.desk.link.timeout;
         let _ = timeout(limit, self.wind_up()).await;
         // If that ran out of time, what it left must not go on being renewed.
@@ -182,9 +188,11 @@ impl Puller {
     /// them restores the order.
     fn poll_answers(&mut self, context: &mut Context<'_>) -> Poll<()> {
         let (mut outcome, mut messages) = (Poll::Pending, Vec::new());
+        let connection = self.desk.link.connection();
         while self.pass_over_lanes(context, &mut messages) {
             outcome = Poll::Ready(());
         }
+        self.connection = connection;
         messages.sort_by_key(|(_, claim)| claim.turn());
         messages.into_iter().for_each(|message| self.offer(Ok(message)));
         outcome
@@ -222,7 +230,7 @@ impl Puller {
     fn accept(&mut self, index: usize, message: Message) -> Option<(Record, Claim)> {
         let Message { reply, headers, payload, .. } = message;
         let now = Instant::now();
-        let claim = Claim::new(&self.desk, reply?, now)?;
+        let claim = Claim::new(&self.desk, reply?, self.connection, now)?;
         self.trouble = None;
         let lane = &mut self.lanes[index];
         if let Some(pull) = &mut lane.pull {
@@ -272,16 +280,15 @@ impl Puller {
         self.resting = false;
 
         if let Some(trouble) = self.trouble.take_if(|spell| spell.since.elapsed() >= link.timeout)
-            && let Some(error) = self.look_up_consumer().await.err().or(trouble.cause)
+            && let Some(error) = link.look_up_consumer().await.err().or(trouble.cause)
         {
             tracing::warn!(%error, "cannot fetch messages");
             (0..self.desk.ledger.fail_waiting()).for_each(|_| self.offer(Err(error.clone())));
         }
-        if self.expiries >= EXPIRIES_PER_SWEEP {
+        if self.expiries >= EXPIRIES_PER_LULL {
             self.expiries = 0;
-            if let Err(error) = sweep(&link).await {
-                tracing::debug!(%error, "a sweep was cut short");
-            }
+            // If there is no room, the last lull is yet to be used.
+            let _ = self.lulls.try_send(());
         }
         // A pull of ours that is still open would only bring them back.
         if self.desk.ledger.is_unused_for(self.desk.terms.claim) && self.on_order() == 0 {
@@ -298,24 +305,17 @@ impl Puller {
         }
     }
 
-    /// A round trip to the consumer, which also makes it forget pulls that nobody listens for.
-    async fn look_up_consumer(&self) -> Result<Value, Error> {
-        let link = &self.desk.link;
-        let subject = Link::api_subject("CONSUMER.INFO", &link.consumer());
-        link.ask(&subject, &Value::Null, ANSWER_WAIT).await
-    }
-
     /// Withdraws the pulls, and hands back every message that no receive took.
     async fn wind_up(&mut self) {
         if self.on_order() > 0 {
             // What the server can send at once arrives during the first round trip. The second
             // matters to server 2.9, which sits on a returned message for a whole claim if the only
             // pulls that it has are withdrawn ones.
-            let _ = self.look_up_consumer().await;
+            let _ = self.desk.link.look_up_consumer().await;
             for lane in &mut self.lanes {
                 let _ = lane.answers.drain().await;
             }
-            let _ = self.look_up_consumer().await;
+            let _ = self.desk.link.look_up_consumer().await;
         }
         let last_answers = poll_fn(|context| Poll::Ready(self.poll_answers(context)));
         let _ = unconstrained(last_answers).await;

@@ -1,7 +1,8 @@
 //! The receiving end.
 //!
-//! Two tasks serve a receiver and its clones. The [`Puller`] fetches messages into a local channel,
-//! which is what makes a receive cancel safe, and [`keep`](claim::keep) renews their claims.
+//! Three tasks serve a receiver and its clones. The [`Puller`] fetches messages into a local channel,
+//! which is what makes a receive cancel safe, [`keep`](claim::keep) renews their claims, and
+//! [`sweep`] repairs the queue after a server's crash.
 
 use super::claim::{self, Claim, Desk, Terms};
 use super::example;
@@ -9,6 +10,7 @@ use super::format::{DeadLetterReason, Record};
 use super::ledger::Ledger;
 use super::link::Link;
 use super::pull::{Arrival, Puller};
+use super::sweep::sweep;
 use crate::channel::{self, ConsumeError, Consumer, Delivery, Receipt};
 use crate::sync::Arc;
 use async_trait::async_trait;
@@ -87,10 +89,12 @@ impl<T> Receiver<T> {
         let (link, ledger) = (Arc::clone(link), Arc::new(Ledger::new(concurrency)));
         let (chores, to_do) = channel::unbounded();
         on.spawn(claim::keep(Arc::clone(&link), Arc::clone(&ledger), terms.claim, to_do));
+        let (lulls, to_use) = channel::bounded(1);
+        on.spawn(sweep(Arc::clone(&link), terms.claim, to_use));
 
         let desk = Desk { link: Arc::clone(&link), ledger: Arc::clone(&ledger), terms, chores };
         let ((offers, arrivals), (running, puller)) = (channel::unbounded(), channel::unbounded());
-        let pulling = Puller::new(desk, offers, arrivals.clone()).run();
+        let pulling = Puller::new(desk, offers, arrivals.clone(), lulls).run();
         on.spawn(async move {
             pulling.await;
             drop(running);

@@ -15,5 +15,6 @@ mod opening;
 mod outages;
 mod pipelines;
 mod receiving;
+mod recovery;
 mod sending;
 mod server;

@@ -2,7 +2,7 @@
 
 use crate::fixture::*;
 use async_nats::connection::State;
-use handover::nats::{DeadLetterReason, Error, ErrorKind};
+use handover::nats::{Error, ErrorKind};
 use std::pin::pin;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -135,66 +135,4 @@ async fn a_client_that_was_shut_down_counts_as_no_server() {
     fixture.client.drain().await.unwrap();
     assert_eq!(failure(soon(receiver.recv()).await), ErrorKind::NoServer);
     assert_eq!(soon(queue.sender().send(7)).await.unwrap_err().kind(), ErrorKind::NoServer);
-}
-
-/// Kills the server just after 19 of 20 messages are done, and works until the queue is empty. With
-/// `full`, the messages that come back are left no room. Returns their number, and the reasons of
-/// the dead letters.
-async fn crash_after_acknowledgements(full: bool) -> (usize, Vec<DeadLetterReason>) {
-    let mut fixture = Fixture::new().await;
-    let queue = fixture.filled(jobs().capacity(20), 20).await;
-    let receiver = queue.receiver(20);
-    take(&receiver, 19).await;
-    let last = next(&receiver).await;
-    // Long enough for the server to record the acknowledgements, but not the deletions.
-    tokio::time::sleep(A_WHILE).await;
-    fixture.server.kill();
-    fixture.server.run();
-    last.ack().await.unwrap();
-    let back = queue.len().await.unwrap() as usize;
-    if full && back > 0 {
-        let context = async_nats::jetstream::new(fixture.client.clone());
-        let mut config = context.get_stream(STREAM).await.unwrap().cached_info().config.clone();
-        config.max_messages = back as i64;
-        context.update_stream(config).await.unwrap();
-    }
-    let repeats = async {
-        loop {
-            take(&receiver, 1).await;
-        }
-    };
-    tokio::select! {
-        () = repeats => {}
-        () = until(async || queue.is_empty().await.unwrap()) => {}
-    }
-    (back, queue.dead_letters(20).await.unwrap().iter().map(|letter| letter.reason()).collect())
-}
-
-#[tokio::test]
-async fn acknowledged_messages_that_a_crash_brings_back_do_not_keep_their_room() {
-    assert_eq!(crash_after_acknowledgements(false).await.1, []);
-}
-
-#[tokio::test]
-async fn a_message_that_a_crash_strands_in_a_full_queue_becomes_a_dead_letter() {
-    // Its leaving makes room for the rest. A server that had time to save strands none.
-    let (back, reasons) = crash_after_acknowledgements(true).await;
-    println!("{back} came back");
-    assert_eq!(reasons, vec![DeadLetterReason::Other; back.min(1)]);
-}
-
-#[tokio::test]
-async fn a_queue_without_a_capacity_keeps_an_old_unfinished_job_through_a_crash() {
-    let mut fixture = Fixture::new().await;
-    let queue = fixture.filled(jobs(), 100).await;
-    let receiver = queue.receiver(2);
-    let oldest = next(&receiver).await;
-    take(&receiver, 99).await;
-    tokio::time::sleep(A_WHILE).await;
-    fixture.server.kill();
-    fixture.server.run();
-    until(async || queue.len().await.is_ok()).await;
-    let (job, receipt) = oldest.into_parts();
-    drop(receipt);
-    while take(&receiver, 1).await != [job] {}
 }

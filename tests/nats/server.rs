@@ -4,6 +4,7 @@
 
 use std::io::{BufRead, BufReader, ErrorKind};
 use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::thread;
 use tempfile::TempDir;
@@ -67,6 +68,11 @@ impl Server {
 
     pub fn url(&self) -> String {
         format!("nats://{}", self.port.address)
+    }
+
+    /// The folder in which it keeps its streams.
+    pub fn streams(&self) -> PathBuf {
+        self.store.path().join("jetstream/$G/streams")
     }
 
     /// Starts the process, and waits until it takes clients.
