@@ -1,7 +1,7 @@
 //! Recognising what a server's crash has done to a queue.
 //!
-//! Server 2.9 saves a stream and its consumer at different moments, so after a crash they can
-//! disagree in three ways:
+//! A server saves a stream and its consumer at different moments, so after a crash they can
+//! disagree in three ways. Server 2.9 is the worst affected:
 //!
 //! | Damage | What it is | What it does |
 //! |---|---|---|
@@ -27,11 +27,17 @@ use tokio::time::Instant;
 /// phantoms that need no sweep.
 const GRACE: Duration = Duration::from_secs(1);
 
+/// How many looks in a row have to find a symptom. Looks can be hours apart, and two of them can
+/// each catch a healthy server between an acknowledgement and its deletion.
+const LOOKS: u32 = 3;
+
 /// What the server says about the consumer.
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Position {
     /// The number of the newest message that it has been through.
     passed: u64,
+    /// It has finished with every message up to this number.
+    finished: u64,
     deliveries: u64,
     claims: u64,
     /// Whether any claim is on a redelivery, as a phantom soon is.
@@ -45,6 +51,7 @@ impl Position {
         let info = link.look_up_consumer().await?;
         Ok(Self {
             passed: number(&info["delivered"]["stream_seq"]),
+            finished: number(&info["ack_floor"]["stream_seq"]),
             deliveries: number(&info["delivered"]["consumer_seq"]),
             claims: number(&info["num_ack_pending"]),
             redelivering: number(&info["num_redelivered"]) > 0,
@@ -84,10 +91,16 @@ enum Symptom {
     Surplus(i128),
     /// The consumer stays at this number, although both messages and pulls are waiting.
     Blocked(u64),
+    /// The stream's first message has this number, and the consumer has finished with it.
+    Stranded(u64),
 }
 
 impl Symptom {
     fn of(consumer: Position, stream: Extent) -> Option<Self> {
+        // A sweep would have nothing to move.
+        if stream.messages == 0 {
+            return None;
+        }
         let Some(waiting) = stream.last.checked_sub(consumer.passed) else {
             return Some(Self::Ahead);
         };
@@ -96,22 +109,29 @@ impl Symptom {
             return None;
         }
         match i128::from(stream.messages) - i128::from(waiting) - i128::from(consumer.claims) {
-            0 => (waiting > 0 && !consumer.at_limit).then_some(Self::Blocked(consumer.passed)),
+            0 if waiting > 0 && !consumer.at_limit => Some(Self::Blocked(consumer.passed)),
+            0 => (stream.first <= consumer.finished).then_some(Self::Stranded(stream.first)),
             surplus => Some(Self::Surplus(surplus)),
         }
     }
 }
 
+/// A symptom that every look has found since some moment.
+struct Spell {
+    symptom: Symptom,
+    since: Instant,
+    looks: u32,
+}
+
 /// Follows one queue from look to look.
 pub(super) struct Watch {
     claim: Duration,
-    /// What the last look found, and since when every look has.
-    lasting: Option<(Symptom, Instant)>,
+    spell: Option<Spell>,
 }
 
 impl Watch {
     pub(super) fn new(claim: Duration) -> Self {
-        Self { claim, lasting: None }
+        Self { claim, spell: None }
     }
 
     /// Looks at a queue on which pulls have been expiring. If it is to be swept, returns the number
@@ -119,7 +139,7 @@ impl Watch {
     pub(super) async fn look(&mut self, link: &Link) -> Result<Option<u64>, Error> {
         let consumer = Position::read(link).await?;
         if consumer.claims == 0 {
-            self.lasting = None;
+            self.spell = None;
             return Ok(Some(consumer.passed));
         }
         let stream = Extent::read(link).await?;
@@ -127,13 +147,7 @@ impl Watch {
         if Position::read(link).await? != consumer {
             return Ok(None);
         }
-        self.lasting = Symptom::of(consumer, stream).map(|symptom| match self.lasting {
-            Some((same, since)) if same == symptom => (same, since),
-            _ => (symptom, Instant::now()),
-        });
-        let long_enough = self.claim.saturating_add(GRACE);
-        let proof = self.lasting.take_if(|(_, since)| since.elapsed() > long_enough);
-        Ok(proof.map(|(symptom, _)| {
+        Ok(self.proven(Symptom::of(consumer, stream), Instant::now()).map(|symptom| {
             let queue = &link.names.queue;
             tracing::warn!(
                 queue,
@@ -142,5 +156,66 @@ impl Watch {
             );
             consumer.passed
         }))
+    }
+
+    /// Records what a look found, and returns it once it has lasted long enough.
+    fn proven(&mut self, found: Option<Symptom>, now: Instant) -> Option<Symptom> {
+        self.spell = found.map(|symptom| match self.spell.take() {
+            Some(spell) if spell.symptom == symptom => Spell { looks: spell.looks + 1, ..spell },
+            _ => Spell { symptom, since: now, looks: 1 },
+        });
+        let long_enough = self.claim.saturating_add(GRACE);
+        let proof = |spell: &mut Spell| spell.looks >= LOOKS && now - spell.since > long_enough;
+        self.spell.take_if(proof).map(|spell| spell.symptom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Messages 11 to 20 are claimed, some for the second time.
+    const BUSY: Position = Position {
+        passed: 20,
+        finished: 10,
+        deliveries: 25,
+        claims: 10,
+        redelivering: true,
+        at_limit: false,
+    };
+
+    fn symptom(consumer: Position, messages: u64, first: u64, last: u64) -> Option<Symptom> {
+        Symptom::of(consumer, Extent { messages, first, last })
+    }
+
+    #[test]
+    fn a_healthy_or_empty_queue_has_no_symptom() {
+        assert_eq!(symptom(BUSY, 10, 11, 20), None);
+        assert_eq!(symptom(Position { at_limit: true, ..BUSY }, 15, 11, 25), None);
+        assert_eq!(symptom(BUSY, 0, 21, 20), None);
+        assert_eq!(symptom(BUSY, 0, 0, 0), None);
+    }
+
+    #[test]
+    fn each_kind_of_damage_has_a_symptom() {
+        assert_eq!(symptom(BUSY, 3, 1, 3), Some(Symptom::Ahead));
+        assert_eq!(symptom(BUSY, 7, 11, 20), Some(Symptom::Surplus(-3)));
+        assert_eq!(symptom(BUSY, 15, 11, 25), Some(Symptom::Blocked(20)));
+        assert_eq!(symptom(BUSY, 10, 10, 20), Some(Symptom::Stranded(10)));
+    }
+
+    #[test]
+    fn a_symptom_has_to_last_both_three_looks_and_longer_than_a_claim() {
+        let (ahead, other) = (Some(Symptom::Ahead), Some(Symptom::Surplus(1)));
+        let first_proof = |looks: &[(u64, Option<Symptom>)]| {
+            let (mut watch, start) = (Watch::new(Duration::from_secs(30)), Instant::now());
+            looks.iter().find_map(|&(second, found)| {
+                watch.proven(found, start + Duration::from_secs(second)).map(|_| second)
+            })
+        };
+        assert_eq!(first_proof(&[(0, ahead), (900, ahead), (901, ahead)]), Some(901));
+        assert_eq!(first_proof(&[(0, ahead), (1, ahead), (31, ahead), (32, ahead)]), Some(32));
+        assert_eq!(first_proof(&[(0, ahead), (40, None), (80, ahead), (120, ahead)]), None);
+        assert_eq!(first_proof(&[(0, ahead), (40, other), (80, ahead), (120, ahead)]), None);
     }
 }

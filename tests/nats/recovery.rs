@@ -112,7 +112,10 @@ async fn works_through(stranded: u32, phantoms: u32) {
     assert_eq!(queue.len().await.unwrap(), u64::from(stranded));
     assert_eq!(fixture.consumer_count("num_ack_pending").await, u64::from(phantoms));
     let (done, ()) = tokio::join!(finish(&queue), async {
-        until(async || fixture.consumer_count("num_redelivered").await > 0).await;
+        // Recent servers drop a phantom as soon as they try to deliver it again.
+        let count = |name| fixture.consumer_count(name);
+        until(async || count("num_redelivered").await > 0 || count("num_ack_pending").await == 0)
+            .await;
         queue.sender().send(u32::MAX).await.unwrap();
     });
     assert_eq!(done, (0..stranded).chain([u32::MAX]).collect());
@@ -132,6 +135,11 @@ async fn claims_on_deleted_messages_do_not_block_it_when_as_many_are_stranded() 
 #[tokio::test]
 async fn a_claim_on_a_deleted_message_does_not_keep_others_stranded() {
     works_through(5, 1).await;
+}
+
+#[tokio::test]
+async fn a_claim_on_a_deleted_message_does_not_hide_a_stranded_one() {
+    works_through(1, 1).await;
 }
 
 #[tokio::test]
@@ -198,43 +206,27 @@ async fn jobs_sent_to_a_stream_that_is_behind_its_consumer_are_delivered() {
     assert_eq!(finish(&queue).await, (100..103).collect());
 }
 
-/// Kills the server just after 19 of 20 messages are done, and works until the queue is empty. With
-/// `full`, the messages that come back are left no room. Returns their number, and the reasons of
-/// the dead letters.
-async fn crash_after_acknowledgements(full: bool) -> (usize, Vec<DeadLetterReason>) {
+/// Brings back 20 messages that were acknowledged, and works until the queue is empty. Returns the
+/// jobs done again, and the reasons of the dead letters.
+async fn bring_back_twenty(capacity: usize) -> (BTreeSet<u32>, Vec<DeadLetterReason>) {
     let mut fixture = Fixture::new().await;
-    let queue = fixture.filled(jobs().capacity(20), 20).await;
-    let receiver = queue.receiver(20);
-    take(&receiver, 19).await;
-    let last = next(&receiver).await;
-    // Long enough for the server to record the acknowledgements, but not the deletions.
-    tokio::time::sleep(A_WHILE).await;
-    fixture.server.kill();
-    fixture.server.run();
-    last.ack().await.unwrap();
-    let back = queue.len().await.unwrap() as usize;
-    if full && back > 0 {
-        let context = async_nats::jetstream::new(fixture.client.clone());
-        let mut config = context.get_stream(STREAM).await.unwrap().cached_info().config.clone();
-        config.max_messages = back as i64;
-        context.update_stream(config).await.unwrap();
-    }
-    receiver.close().await;
-    finish(&queue).await;
-    (back, queue.dead_letters(20).await.unwrap().iter().map(|letter| letter.reason()).collect())
+    let queue = fixture.filled(jobs().capacity(capacity), 20).await;
+    let messages = fixture.save(STREAM, "msgs").await;
+    fixture.acknowledge(fixture.pull(20).await).await;
+    fixture.restart(|| messages.put_back()).await;
+    let done = finish(&queue).await;
+    (done, queue.dead_letters(20).await.unwrap().iter().map(|letter| letter.reason()).collect())
 }
 
 #[tokio::test]
 async fn acknowledged_messages_that_a_crash_brings_back_do_not_keep_their_room() {
-    assert_eq!(crash_after_acknowledgements(false).await.1, []);
+    assert_eq!(bring_back_twenty(21).await, ((0..20).collect(), vec![]));
 }
 
 #[tokio::test]
 async fn a_message_that_a_crash_strands_in_a_full_queue_becomes_a_dead_letter() {
-    // Its leaving makes room for the rest. A server that had time to save strands none.
-    let (back, reasons) = crash_after_acknowledgements(true).await;
-    println!("{back} came back");
-    assert_eq!(reasons, vec![DeadLetterReason::Other; back.min(1)]);
+    // Its leaving makes room for the rest.
+    assert_eq!(bring_back_twenty(20).await, ((1..20).collect(), vec![DeadLetterReason::Other]));
 }
 
 #[tokio::test]
