@@ -116,6 +116,30 @@ impl Stamp {
     }
 }
 
+/// What the server knows of a delivered message, after a restart or a change of leader.
+enum Standing {
+    Delivered,
+    /// The consumer has gone back to before the delivery, so the message has to be deleted from the
+    /// stream. Server 2.10 and later ignore its acknowledgement until they have delivered it again,
+    /// and workers that are waiting for an answer pull nothing.
+    Forgotten,
+    /// It needs no acknowledgement, and its number may by now be [another's](Identity).
+    Gone,
+}
+
+impl Standing {
+    async fn of(message: Identity, link: &Link, wait: Duration) -> Result<Self, Error> {
+        let passed = link.look_up_consumer(wait).await?["delivered"]["stream_seq"].as_u64();
+        Ok(if !message.is_in(link, &link.names.stream, wait).await? {
+            Self::Gone
+        } else if passed.is_some_and(|passed| passed < message.sequence) {
+            Self::Forgotten
+        } else {
+            Self::Delivered
+        })
+    }
+}
+
 /// What dropping a claim does.
 #[derive(Clone, Copy)]
 enum OnDrop {
@@ -216,19 +240,24 @@ impl Claim {
     }
 
     /// Makes one try at acknowledging.
-    ///
-    /// If the server may have restarted since the delivery, the message's number may by now be
-    /// [another's](Identity), so this looks first. A message that is gone needs no acknowledgement.
     async fn confirm(&mut self, wait: Duration) -> Result<(), Error> {
         let link = &self.desk.link;
-        let is_there = self.came_on.take() == Some(link.connection()) || {
-            let found = self.message.is_in(link, &link.names.stream, wait).await;
-            // A server on its way down or up can refuse in many ways.
-            found.map_err(|error| error.transient_if(true))?
+        // A server on its way down or up can refuse in many ways.
+        let passing = |error: Error| error.transient_if(true);
+        let standing = if self.came_on.take() == Some(link.connection()) {
+            Standing::Delivered
+        } else {
+            Standing::of(self.message, link, wait).await.map_err(passing)?
         };
-        if is_there {
-            let ack = Record { payload: Bytes::from_static(b"+ACK"), ..Record::default() };
-            link.request(&self.reply, ack, wait).await?;
+        match standing {
+            Standing::Delivered => {
+                let ack = Record { payload: Bytes::from_static(b"+ACK"), ..Record::default() };
+                link.request(&self.reply, ack, wait).await?;
+            }
+            Standing::Forgotten => {
+                self.message.delete(link, &link.names.stream, wait).await.map_err(passing)?;
+            }
+            Standing::Gone => {}
         }
         self.on_drop = OnDrop::Nothing;
         Ok(())

@@ -48,7 +48,7 @@ struct Position {
 
 impl Position {
     async fn read(link: &Link) -> Result<Self, Error> {
-        let info = link.look_up_consumer().await?;
+        let info = link.look_up_consumer(ANSWER_WAIT).await?;
         Ok(Self {
             passed: number(&info["delivered"]["stream_seq"]),
             finished: number(&info["ack_floor"]["stream_seq"]),

@@ -117,9 +117,9 @@ impl Link {
 
     /// Makes one try at reading the consumer's state. It also makes the consumer forget the pulls
     /// that nobody listens for.
-    pub(super) async fn look_up_consumer(&self) -> Result<Value, Error> {
+    pub(super) async fn look_up_consumer(&self, wait: Duration) -> Result<Value, Error> {
         let subject = Self::api_subject("CONSUMER.INFO", &self.consumer());
-        self.ask(&subject, &Value::Null, ANSWER_WAIT).await
+        self.ask(&subject, &Value::Null, wait).await
     }
 
     /// Makes a JetStream call, riding out an absence.

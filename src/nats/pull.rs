@@ -11,7 +11,7 @@
 use super::Error;
 use super::claim::{Chore, Claim, Desk};
 use super::format::Record;
-use super::link::{Connection, Link};
+use super::link::{ANSWER_WAIT, Connection, Link};
 use crate::channel::{self, oneshot};
 use crate::sync::Arc;
 use async_nats::{Message, StatusCode, Subject, Subscriber};
@@ -280,7 +280,7 @@ impl Puller {
         self.resting = false;
 
         if let Some(trouble) = self.trouble.take_if(|spell| spell.since.elapsed() >= link.timeout)
-            && let Some(error) = link.look_up_consumer().await.err().or(trouble.cause)
+            && let Some(error) = link.look_up_consumer(ANSWER_WAIT).await.err().or(trouble.cause)
         {
             tracing::warn!(%error, "cannot fetch messages");
             (0..self.desk.ledger.fail_waiting()).for_each(|_| self.offer(Err(error.clone())));
@@ -311,11 +311,11 @@ impl Puller {
             // What the server can send at once arrives during the first round trip. The second
             // matters to server 2.9, which sits on a returned message for a whole claim if the only
             // pulls that it has are withdrawn ones.
-            let _ = self.desk.link.look_up_consumer().await;
+            let _ = self.desk.link.look_up_consumer(ANSWER_WAIT).await;
             for lane in &mut self.lanes {
                 let _ = lane.answers.drain().await;
             }
-            let _ = self.desk.link.look_up_consumer().await;
+            let _ = self.desk.link.look_up_consumer(ANSWER_WAIT).await;
         }
         let last_answers = poll_fn(|context| Poll::Ready(self.poll_answers(context)));
         let _ = unconstrained(last_answers).await;

@@ -244,3 +244,18 @@ async fn a_queue_without_a_capacity_keeps_an_old_unfinished_job_through_a_crash(
     drop(receipt);
     while take(&receiver, 1).await != [job] {}
 }
+
+#[tokio::test]
+async fn a_delivery_that_the_consumer_has_forgotten_can_be_acknowledged() {
+    let mut fixture = Fixture::new().await;
+    let queue = fixture.filled(jobs().timeout(LONG), 2).await;
+    let untouched = fixture.save(STREAM, "obs/workers").await;
+    let receiver = queue.receiver(2);
+    let (_first, second) = (next(&receiver).await, next(&receiver).await);
+    receiver.close().await;
+    fixture.restart(|| untouched.put_back()).await;
+
+    assert_eq!(soon(second.ack()).await.unwrap(), 1);
+    assert_eq!(queue.len().await.unwrap(), 1);
+    assert_eq!(finish(&queue).await, [0].into());
+}
