@@ -247,11 +247,16 @@ impl Puller {
 
     fn end_pull(&mut self, index: usize, report: &Message) {
         let Some(status) = report.status else { return };
+        let why = report.description.as_deref().unwrap_or("to a pull");
+        // A recent cluster holds deliveries back until its servers agree on them, so this report can
+        // overtake them. The last of them ends the pull.
+        if why == "Batch Completed" {
+            return;
+        }
         if self.lanes[index].pull.take_if(|pull| pull.reply == report.subject).is_none() {
             return;
         }
         self.expiries += u32::from(status == StatusCode::TIMEOUT);
-        let why = report.description.as_deref().unwrap_or("to a pull");
         if status == StatusCode::TIMEOUT || why.contains("Size Exceeds MaxBytes") {
             self.trouble = None;
         } else {

@@ -2,10 +2,13 @@
 
 use crate::fixture::*;
 use futures::FutureExt;
+use futures::StreamExt;
 use handover::channel::{ConsumeError, Consumer, Producer};
 use handover::nats::{self, ErrorKind};
 use serde_json::Value;
 use std::cell::Cell;
+use std::io::Write;
+use std::net::TcpStream;
 use std::pin::pin;
 use std::sync::Arc;
 use tokio::task::JoinSet;
@@ -238,4 +241,35 @@ fn losing_its_runtime_is_a_failure_and_not_the_end_of_the_queue() {
     let receiver = runtime.block_on(fixture.filled(jobs(), 1)).receiver(1);
     drop(runtime);
     assert_eq!(failure(futures::executor::block_on(receiver.recv())), ErrorKind::NoServer);
+}
+
+/// Each pull is reported complete before its messages exist, as it is by a recent cluster. A
+/// receiver that paused at each report would need minutes.
+#[tokio::test]
+async fn a_report_that_overtakes_its_deliveries_does_not_pause_the_receiver() {
+    let fixture = Fixture::new().await;
+    let queue = fixture.open(jobs::<u32>()).await;
+    let subject = format!("$JS.API.CONSUMER.MSG.NEXT.{CONSUMER}");
+    let mut pulls = fixture.client.subscribe(subject).await.unwrap();
+    // The client cannot publish a status.
+    let mut wire = TcpStream::connect(&fixture.server.url()["nats://".len()..]).unwrap();
+    wire.set_nodelay(true).unwrap();
+    wire.write_all(b"CONNECT {\"headers\":true,\"verbose\":false}\r\n").unwrap();
+    let answer = async {
+        while let Some(pull) = pulls.next().await {
+            let report = "NATS/1.0 409 Batch Completed\r\n\r\n";
+            let frame =
+                format!("HPUB {} {1} {1}\r\n{report}\r\n", pull.reply.unwrap(), report.len());
+            wire.write_all(frame.as_bytes()).unwrap();
+            let request: Value = serde_json::from_slice(&pull.payload).unwrap();
+            for _ in 0..request["batch"].as_u64().unwrap() {
+                queue.sender().send(7).await.unwrap();
+            }
+        }
+    };
+    let receiver = queue.receiver(1);
+    tokio::select! {
+        jobs = soon(take(&receiver, 1000)) => assert_eq!(jobs, [7; 1000]),
+        () = answer => panic!("the pulls ended"),
+    }
 }
