@@ -1,18 +1,18 @@
 //! Recognising what a server's crash has done to a queue.
 //!
 //! A server saves a stream and its consumer at different moments, so after a crash they can
-//! disagree in three ways. Server 2.9 is the worst affected:
+//! disagree in three ways:
 //!
 //! | Damage | What it is | What it does |
 //! |---|---|---|
 //! | a stranded message | the stream holds it, and the consumer believes it finished | it is never delivered, and keeps its room |
 //! | a phantom claim | the consumer waits for a message that the stream has deleted | its redelivery fails once a claim, and uses up a turn; a few dozen block the queue |
-//! | a consumer that is ahead | the stream has forgotten its last numbers | new messages are stranded |
+//! | a consumer that is ahead | the stream has forgotten its last numbers, or all of them | new messages are stranded |
 //!
-//! One [sweep](super::sweep) cures all three, because the server drops the phantoms that are older
-//! than the stream's first message. But the server does not say which messages are claimed, so a
-//! sweep repeats the work on those that really are. With claims out, it therefore waits for a
-//! [`Symptom`] that no healthy queue keeps up.
+//! One [sweep](super::sweep) cures the first two, because the server drops the phantoms that are
+//! older than the stream's first message. The third takes a new consumer. But the server does not
+//! say which messages are claimed, so either [`Repair`] repeats the work on those that really are.
+//! With claims out, it therefore waits for a [`Symptom`] that no healthy queue keeps up.
 //!
 //! Acknowledging the phantoms would repeat nothing, but the server gives "no such message" as its
 //! answer to any failed read, and one wrong guess would delete a job.
@@ -66,7 +66,7 @@ impl Position {
 pub(super) struct Extent {
     pub(super) messages: u64,
     pub(super) first: u64,
-    last: u64,
+    pub(super) last: u64,
 }
 
 impl Extent {
@@ -97,15 +97,11 @@ enum Symptom {
 
 impl Symptom {
     fn of(consumer: Position, stream: Extent) -> Option<Self> {
-        // A sweep would have nothing to move.
-        if stream.messages == 0 {
-            return None;
-        }
         let Some(waiting) = stream.last.checked_sub(consumer.passed) else {
             return Some(Self::Ahead);
         };
         // Without phantoms, the stranded messages can wait until the claims have ended.
-        if !consumer.redelivering {
+        if !consumer.redelivering || stream.messages == 0 {
             return None;
         }
         match i128::from(stream.messages) - i128::from(waiting) - i128::from(consumer.claims) {
@@ -114,6 +110,13 @@ impl Symptom {
             surplus => Some(Self::Surplus(surplus)),
         }
     }
+}
+
+pub(super) enum Repair {
+    /// Queue afresh the messages up to this number.
+    Sweep(u64),
+    /// Replace the consumer with one that starts from the stream's first message.
+    Rewind,
 }
 
 /// A symptom that every look has found since some moment.
@@ -134,15 +137,14 @@ impl Watch {
         Self { claim, spell: None }
     }
 
-    /// Looks at a queue on which pulls have been expiring. If it is to be swept, returns the number
-    /// of the last message to move.
-    pub(super) async fn look(&mut self, link: &Link) -> Result<Option<u64>, Error> {
-        let consumer = Position::read(link).await?;
-        if consumer.claims == 0 {
+    /// Looks at a queue on which pulls have been expiring, and returns the repair that it needs.
+    pub(super) async fn look(&mut self, link: &Link) -> Result<Option<Repair>, Error> {
+        let (consumer, stream) = (Position::read(link).await?, Extent::read(link).await?);
+        if consumer.claims == 0 && consumer.passed <= stream.last {
             self.spell = None;
-            return Ok(Some(consumer.passed));
+            let stranded = stream.messages > 0 && stream.first <= consumer.passed;
+            return Ok(stranded.then_some(Repair::Sweep(consumer.passed)));
         }
-        let stream = Extent::read(link).await?;
         // Figures from different moments would not add up.
         if Position::read(link).await? != consumer {
             return Ok(None);
@@ -154,7 +156,7 @@ impl Watch {
                 ?symptom,
                 "repairing the queue; the jobs in hand will be repeated"
             );
-            consumer.passed
+            if symptom == Symptom::Ahead { Repair::Rewind } else { Repair::Sweep(consumer.passed) }
         }))
     }
 
@@ -165,7 +167,11 @@ impl Watch {
             _ => Spell { symptom, since: now, looks: 1 },
         });
         let long_enough = self.claim.saturating_add(GRACE);
-        let proof = |spell: &mut Spell| spell.looks >= LOOKS && now - spell.since > long_enough;
+        // A consumer that is ahead delivers nothing, and the server does not put that right.
+        let proof = |spell: &mut Spell| {
+            spell.looks >= LOOKS
+                && (spell.symptom == Symptom::Ahead || now - spell.since > long_enough)
+        };
         self.spell.take_if(proof).map(|spell| spell.symptom)
     }
 }
@@ -193,12 +199,12 @@ mod tests {
         assert_eq!(symptom(BUSY, 10, 11, 20), None);
         assert_eq!(symptom(Position { at_limit: true, ..BUSY }, 15, 11, 25), None);
         assert_eq!(symptom(BUSY, 0, 21, 20), None);
-        assert_eq!(symptom(BUSY, 0, 0, 0), None);
     }
 
     #[test]
     fn each_kind_of_damage_has_a_symptom() {
         assert_eq!(symptom(BUSY, 3, 1, 3), Some(Symptom::Ahead));
+        assert_eq!(symptom(BUSY, 0, 0, 0), Some(Symptom::Ahead));
         assert_eq!(symptom(BUSY, 7, 11, 20), Some(Symptom::Surplus(-3)));
         assert_eq!(symptom(BUSY, 15, 11, 25), Some(Symptom::Blocked(20)));
         assert_eq!(symptom(BUSY, 10, 10, 20), Some(Symptom::Stranded(10)));
@@ -206,16 +212,17 @@ mod tests {
 
     #[test]
     fn a_symptom_has_to_last_both_three_looks_and_longer_than_a_claim() {
-        let (ahead, other) = (Some(Symptom::Ahead), Some(Symptom::Surplus(1)));
+        let (one, two) = (Some(Symptom::Surplus(1)), Some(Symptom::Surplus(2)));
         let first_proof = |looks: &[(u64, Option<Symptom>)]| {
             let (mut watch, start) = (Watch::new(Duration::from_secs(30)), Instant::now());
             looks.iter().find_map(|&(second, found)| {
                 watch.proven(found, start + Duration::from_secs(second)).map(|_| second)
             })
         };
-        assert_eq!(first_proof(&[(0, ahead), (900, ahead), (901, ahead)]), Some(901));
-        assert_eq!(first_proof(&[(0, ahead), (1, ahead), (31, ahead), (32, ahead)]), Some(32));
-        assert_eq!(first_proof(&[(0, ahead), (40, None), (80, ahead), (120, ahead)]), None);
-        assert_eq!(first_proof(&[(0, ahead), (40, other), (80, ahead), (120, ahead)]), None);
+        assert_eq!(first_proof(&[(0, one), (900, one), (901, one)]), Some(901));
+        assert_eq!(first_proof(&[(0, one), (1, one), (31, one), (32, one)]), Some(32));
+        assert_eq!(first_proof(&[(0, one), (40, None), (80, one), (120, one)]), None);
+        assert_eq!(first_proof(&[(0, one), (40, two), (80, one), (120, one)]), None);
+        assert_eq!(first_proof(&[0, 1, 2].map(|second| (second, Some(Symptom::Ahead)))), Some(2));
     }
 }

@@ -155,12 +155,7 @@ impl Part {
         }
         match self.kind {
             PartKind::Stream => link.call("STREAM.CREATE", &self.target, settings).await,
-            PartKind::Consumer => {
-                // Without `action` this call also updates, which is why it comes after a lookup.
-                let stream = &link.names.stream;
-                let body = json!({ "stream_name": stream, "config": settings, "action": "create" });
-                link.call("CONSUMER.DURABLE.CREATE", &self.target, body).await
-            }
+            PartKind::Consumer => create_consumer(link, settings).await,
         }
     }
 
@@ -182,6 +177,12 @@ impl Part {
             format!("{noun} `{name}` exists with other settings, and is unchanged: {faults}");
         Err(Error::new(ErrorKind::Conflict, text))
     }
+}
+
+/// Server 2.9 ignores `action`, and updates a consumer that exists. So look first.
+pub(super) async fn create_consumer(link: &Link, settings: Value) -> Result<Value, Error> {
+    let body = json!({ "stream_name": link.names.stream, "config": settings, "action": "create" });
+    link.call("CONSUMER.DURABLE.CREATE", &link.consumer(), body).await
 }
 
 /// Whether another program created the part, differently, since we looked.

@@ -3,15 +3,18 @@
 //! Most of the messages that a crash leaves behind the consumer were acknowledged, but nothing says
 //! which, so all are queued afresh. Each is copied before it is deleted: a sweep that is mistaken,
 //! interrupted or run by several receivers at once can repeat a job, but cannot lose one.
+//!
+//! A consumer that is ahead would strand the copies too, so it is replaced instead. That is kept for
+//! this one case because it takes two calls, and between them the queue has no consumer.
 
-use super::damage::{Extent, Watch};
+use super::damage::{Extent, Repair, Watch};
 use super::format::DeadLetterReason;
 use super::link::{ANSWER_WAIT, Link};
 use super::stored::Stored;
-use super::{Error, ErrorKind};
+use super::{Error, ErrorKind, provision};
 use crate::channel;
 use crate::sync::Arc;
-use serde_json::json;
+use serde_json::{Value, json};
 use std::time::Duration;
 
 const DETAIL: &str = "a server crash stranded it in a full queue; it may have been done";
@@ -21,8 +24,12 @@ pub(super) async fn sweep(link: Arc<Link>, claim: Duration, lulls: channel::Rece
     let mut watch = Watch::new(claim);
     while lulls.recv().await.is_ok() && !lulls.is_closed() {
         let repair = async {
-            if let Some(last) = watch.look(&link).await? {
-                while !lulls.is_closed() && move_first(&link, last).await? {}
+            match watch.look(&link).await? {
+                Some(Repair::Sweep(last)) => {
+                    while !lulls.is_closed() && move_first(&link, last).await? {}
+                }
+                Some(Repair::Rewind) => rewind(&link).await?,
+                None => {}
             }
             Ok::<_, Error>(())
         };
@@ -32,12 +39,24 @@ pub(super) async fn sweep(link: Arc<Link>, claim: Duration, lulls: channel::Rece
     }
 }
 
+/// Replaces the consumer with a new one that has the same settings. The stream keeps its messages.
+async fn rewind(link: &Link) -> Result<(), Error> {
+    let settings = link.look_up_consumer(ANSWER_WAIT).await?["config"].take();
+    // A deletion that went unanswered may have happened, so the creation follows in any case.
+    let delete = Link::api_subject("CONSUMER.DELETE", &link.consumer());
+    let _ = link.ask(&delete, &Value::Null, ANSWER_WAIT).await;
+    provision::create_consumer(link, settings).await.map(drop).inspect_err(|error| {
+        tracing::error!(%error, "the consumer could not be replaced; open the queue again");
+    })
+}
+
 /// Moves the stream's first message to the back of the queue, or if that is full to the dead
 /// letters, unless it is newer than `last`. Returns whether it did.
 async fn move_first(link: &Link, last: u64) -> Result<bool, Error> {
     let (names, limit) = (&link.names, link.client.max_payload());
-    let Extent { messages, first, .. } = Extent::read(link).await?;
-    if messages == 0 || first > last {
+    let Extent { messages, first, last: newest } = Extent::read(link).await?;
+    // If another crash has set the numbers back, the copies would be moved in their turn.
+    if messages == 0 || !(first..=newest).contains(&last) {
         return Ok(false);
     }
     let found = Stored::find(link, &names.stream, &json!({ "seq": first }), ANSWER_WAIT).await?;

@@ -152,6 +152,7 @@ async fn slow_work_on_a_redelivered_job_is_not_taken_for_damage() {
     drop(next(&receiver).await);
     let _held = next(&receiver).await;
     tokio::time::sleep(SHORT_CLAIM * 10).await;
+    assert_eq!(fixture.consumer_count("num_redelivered").await, 1, "the consumer was replaced");
     let stream = fixture.api("STREAM.INFO", STREAM, Value::Null).await;
     assert_eq!(stream["state"]["last_seq"], 2, "a job was queued afresh");
 }
@@ -189,21 +190,40 @@ async fn a_late_discard_spares_a_new_dead_letter_with_the_same_number() {
     assert_eq!(letter.payload(), b"new");
 }
 
-#[tokio::test]
-async fn jobs_sent_to_a_stream_that_is_behind_its_consumer_are_delivered() {
+/// Leaves a full queue whose stream has forgotten 50 numbers, the last `held` of them claimed.
+async fn delivers_from_a_stream_that_is_behind(held: u32) {
     let mut fixture = Fixture::new().await;
-    fixture.open(jobs::<u32>()).await;
+    let queue = fixture.open(jobs().capacity(3)).await;
     let empty = fixture.save(STREAM, "msgs").await;
-    let queue = fixture.filled(jobs(), 50).await;
-    fixture.acknowledge(fixture.pull(49).await).await;
-    fixture.pull(1).await;
+    for job in 0..50 {
+        queue.sender().send(job).await.unwrap();
+        let replies = fixture.pull(1).await;
+        if job < 50 - held {
+            fixture.acknowledge(replies).await;
+        }
+    }
     fixture.restart(|| empty.put_back()).await;
 
     for job in 100..103 {
         queue.sender().send(job).await.unwrap();
     }
-    let queue = fixture.reopen_with("ack_wait", SHORT_CLAIM.as_nanos()).await;
+    let settings =
+        async || fixture.api("CONSUMER.INFO", CONSUMER, Value::Null).await["config"].take();
+    let before = settings().await;
     assert_eq!(finish(&queue).await, (100..103).collect());
+    assert_eq!(settings().await, before);
+    let stream = fixture.api("STREAM.INFO", STREAM, Value::Null).await;
+    assert_eq!(stream["state"]["last_seq"], 3, "a job was queued afresh");
+}
+
+#[tokio::test]
+async fn jobs_sent_to_a_stream_that_is_behind_its_consumer_are_delivered() {
+    delivers_from_a_stream_that_is_behind(0).await;
+}
+
+#[tokio::test]
+async fn they_are_delivered_while_the_consumer_waits_for_forgotten_messages() {
+    delivers_from_a_stream_that_is_behind(2).await;
 }
 
 /// Brings back 20 messages that were acknowledged, and works until the queue is empty. Returns the
