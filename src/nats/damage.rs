@@ -27,7 +27,7 @@ use tokio::time::Instant;
 /// phantoms that need no sweep.
 const GRACE: Duration = Duration::from_secs(1);
 
-/// How many looks in a row have to find a symptom. Looks can be hours apart, and two of them can
+/// How many conclusive looks in a row have to find a symptom. They can be hours apart, and two can
 /// each catch a healthy server between an acknowledgement and its deletion.
 const LOOKS: u32 = 3;
 
@@ -38,6 +38,8 @@ struct Position {
     passed: u64,
     /// It has finished with every message up to this number.
     finished: u64,
+    /// Its own count of the messages that it has yet to deliver.
+    pending: u64,
     deliveries: u64,
     claims: u64,
     /// Whether any claim is on a redelivery, as a phantom soon is.
@@ -52,6 +54,7 @@ impl Position {
         Ok(Self {
             passed: number(&info["delivered"]["stream_seq"]),
             finished: number(&info["ack_floor"]["stream_seq"]),
+            pending: number(&info["num_pending"]),
             deliveries: number(&info["delivered"]["consumer_seq"]),
             claims: number(&info["num_ack_pending"]),
             redelivering: number(&info["num_redelivered"]) > 0,
@@ -73,6 +76,10 @@ impl Extent {
     pub(super) async fn read(link: &Link) -> Result<Self, Error> {
         let subject = Link::api_subject("STREAM.INFO", &link.names.stream);
         let info = link.ask(&subject, &Value::Null, ANSWER_WAIT).await?;
+        // Without a leader any replica answers, however far behind it is.
+        if info["cluster"].is_object() && info["cluster"]["leader"].is_null() {
+            return Err(link.refused("the stream has no leader"));
+        }
         let field = |name| number(&info["state"][name]);
         Ok(Self { messages: field("messages"), first: field("first_seq"), last: field("last_seq") })
     }
@@ -84,8 +91,8 @@ fn number(value: &Value) -> u64 {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Symptom {
-    /// The consumer has passed numbers that the stream has yet to give out.
-    Ahead,
+    /// The consumer stays at this number, which the stream has yet to give out.
+    Ahead(u64),
     /// There are this many more messages behind the consumer than claims: the stranded ones, less
     /// the phantoms.
     Surplus(i128),
@@ -97,13 +104,17 @@ enum Symptom {
 
 impl Symptom {
     fn of(consumer: Position, stream: Extent) -> Option<Self> {
-        let Some(waiting) = stream.last.checked_sub(consumer.passed) else {
-            return Some(Self::Ahead);
+        let Some(numbers_left) = stream.last.checked_sub(consumer.passed) else {
+            return Some(Self::Ahead(consumer.passed));
         };
         // Without phantoms, the stranded messages can wait until the claims have ended.
         if !consumer.redelivering || stream.messages == 0 {
             return None;
         }
+        // Some of those numbers may have been deleted. The consumer's own count allows for that,
+        // but a crash can upset it, so it is believed only when it adds up.
+        let adds_up = stream.messages.checked_sub(consumer.claims) == Some(consumer.pending);
+        let waiting = if adds_up { consumer.pending } else { numbers_left };
         match i128::from(stream.messages) - i128::from(waiting) - i128::from(consumer.claims) {
             0 if waiting > 0 && !consumer.at_limit => Some(Self::Blocked(consumer.passed)),
             0 => (stream.first <= consumer.finished).then_some(Self::Stranded(stream.first)),
@@ -115,11 +126,11 @@ impl Symptom {
 pub(super) enum Repair {
     /// Queue afresh the messages up to this number.
     Sweep(u64),
-    /// Replace the consumer with one that starts from the stream's first message.
-    Rewind,
+    /// Replace the consumer, which is at this number, with one that starts from the first message.
+    Rewind(u64),
 }
 
-/// A symptom that every look has found since some moment.
+/// A symptom that every conclusive look has found since some moment.
 struct Spell {
     symptom: Symptom,
     since: Instant,
@@ -156,7 +167,10 @@ impl Watch {
                 ?symptom,
                 "repairing the queue; the jobs in hand will be repeated"
             );
-            if symptom == Symptom::Ahead { Repair::Rewind } else { Repair::Sweep(consumer.passed) }
+            match symptom {
+                Symptom::Ahead(passed) => Repair::Rewind(passed),
+                _ => Repair::Sweep(consumer.passed),
+            }
         }))
     }
 
@@ -167,10 +181,10 @@ impl Watch {
             _ => Spell { symptom, since: now, looks: 1 },
         });
         let long_enough = self.claim.saturating_add(GRACE);
-        // A consumer that is ahead delivers nothing, and the server does not put that right.
+        // Waiting for claims to lapse does nothing for a consumer that is ahead.
         let proof = |spell: &mut Spell| {
             spell.looks >= LOOKS
-                && (spell.symptom == Symptom::Ahead || now - spell.since > long_enough)
+                && (matches!(spell.symptom, Symptom::Ahead(_)) || now - spell.since > long_enough)
         };
         self.spell.take_if(proof).map(|spell| spell.symptom)
     }
@@ -184,6 +198,7 @@ mod tests {
     const BUSY: Position = Position {
         passed: 20,
         finished: 10,
+        pending: 0,
         deliveries: 25,
         claims: 10,
         redelivering: true,
@@ -198,13 +213,14 @@ mod tests {
     fn a_healthy_or_empty_queue_has_no_symptom() {
         assert_eq!(symptom(BUSY, 10, 11, 20), None);
         assert_eq!(symptom(Position { at_limit: true, ..BUSY }, 15, 11, 25), None);
+        assert_eq!(symptom(BUSY, 10, 11, 23), None, "21 to 23 were deleted");
         assert_eq!(symptom(BUSY, 0, 21, 20), None);
     }
 
     #[test]
     fn each_kind_of_damage_has_a_symptom() {
-        assert_eq!(symptom(BUSY, 3, 1, 3), Some(Symptom::Ahead));
-        assert_eq!(symptom(BUSY, 0, 0, 0), Some(Symptom::Ahead));
+        assert_eq!(symptom(BUSY, 3, 1, 3), Some(Symptom::Ahead(20)));
+        assert_eq!(symptom(BUSY, 0, 0, 0), Some(Symptom::Ahead(20)));
         assert_eq!(symptom(BUSY, 7, 11, 20), Some(Symptom::Surplus(-3)));
         assert_eq!(symptom(BUSY, 15, 11, 25), Some(Symptom::Blocked(20)));
         assert_eq!(symptom(BUSY, 10, 10, 20), Some(Symptom::Stranded(10)));
@@ -223,6 +239,9 @@ mod tests {
         assert_eq!(first_proof(&[(0, one), (1, one), (31, one), (32, one)]), Some(32));
         assert_eq!(first_proof(&[(0, one), (40, None), (80, one), (120, one)]), None);
         assert_eq!(first_proof(&[(0, one), (40, two), (80, one), (120, one)]), None);
-        assert_eq!(first_proof(&[0, 1, 2].map(|second| (second, Some(Symptom::Ahead)))), Some(2));
+        assert_eq!(
+            first_proof(&[0, 1, 2].map(|second| (second, Some(Symptom::Ahead(20))))),
+            Some(2)
+        );
     }
 }

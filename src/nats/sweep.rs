@@ -28,7 +28,7 @@ pub(super) async fn sweep(link: Arc<Link>, claim: Duration, lulls: channel::Rece
                 Some(Repair::Sweep(last)) => {
                     while !lulls.is_closed() && move_first(&link, last).await? {}
                 }
-                Some(Repair::Rewind) => rewind(&link).await?,
+                Some(Repair::Rewind(passed)) => rewind(&link, passed, &lulls).await?,
                 None => {}
             }
             Ok::<_, Error>(())
@@ -39,15 +39,26 @@ pub(super) async fn sweep(link: Arc<Link>, claim: Duration, lulls: channel::Rece
     }
 }
 
-/// Replaces the consumer with a new one that has the same settings. The stream keeps its messages.
-async fn rewind(link: &Link) -> Result<(), Error> {
-    let settings = link.look_up_consumer(ANSWER_WAIT).await?["config"].take();
+/// Replaces the consumer, if it is still at `passed`, with a new one that has the same settings. The
+/// stream keeps its messages.
+async fn rewind(link: &Link, passed: u64, lulls: &channel::Receiver<()>) -> Result<(), Error> {
+    let info = link.look_up_consumer(ANSWER_WAIT).await?;
+    if info["delivered"]["stream_seq"] != passed || lulls.is_closed() {
+        return Ok(());
+    }
     // A deletion that went unanswered may have happened, so the creation follows in any case.
     let delete = Link::api_subject("CONSUMER.DELETE", &link.consumer());
     let _ = link.ask(&delete, &Value::Null, ANSWER_WAIT).await;
-    provision::create_consumer(link, settings).await.map(drop).inspect_err(|error| {
-        tracing::error!(%error, "the consumer could not be replaced; open the queue again");
-    })
+    // Without a consumer no lull comes, so there is no later chance.
+    while let Err(error) = provision::create_consumer(link, info["config"].clone()).await {
+        tracing::error!(%error, "the consumer could not be replaced");
+        tokio::time::sleep(ANSWER_WAIT).await;
+        let unwanted = lulls.is_closed() || error.kind() == ErrorKind::Missing;
+        if unwanted || link.look_up_consumer(ANSWER_WAIT).await.is_ok() {
+            return Err(error);
+        }
+    }
+    Ok(())
 }
 
 /// Moves the stream's first message to the back of the queue, or if that is full to the dead
