@@ -81,6 +81,8 @@ async fn a_setting_left_out_is_taken_as_it_is_and_another_value_is_a_conflict() 
 #[tokio::test]
 async fn a_stream_that_could_lose_messages_is_refused_and_left_unchanged() {
     let fixture = Fixture::new().await;
+    // When the last stream goes, the server removes their folder, and can race the next creation.
+    fixture.open(Queue::<u32>::builder("bystander")).await;
     for (name, subject, retention) in [
         (STREAM, "handover.queue.jobs", "workqueue"),
         (DEAD_STREAM, "handover.dead.jobs.*", "limits"),
