@@ -30,7 +30,7 @@
 
 // Base.
 mod error;
-mod sync;
+mod primitives;
 mod wait;
 
 pub use error::BoxError;
@@ -76,7 +76,7 @@ mod manual {
 
 // For this crate's own tests, under flags that no normal build sets.
 #[cfg(handover_hooks)]
-pub use sync::hooks;
+pub use primitives::hooks;
 #[cfg(loom)]
 #[doc(hidden)]
-pub use sync::rare;
+pub use primitives::rare;

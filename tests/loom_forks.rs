@@ -5,9 +5,9 @@
 
 #![cfg(loom)]
 
-#[path = "../src/sync/mod.rs"]
+#[path = "../src/primitives/mod.rs"]
 #[allow(unused, reason = "the forks use a part of it")]
-mod sync;
+mod primitives;
 
 #[path = "../src/pool"]
 #[allow(dead_code, reason = "the models use a part of it")]
@@ -24,7 +24,7 @@ mod pool {
     mod shared {
         use super::raw::fork::Fork;
         use super::sleep::{Family, Sleep};
-        use crate::sync::Mutex;
+        use crate::primitives::Mutex;
 
         pub(super) struct Shared {
             pub(super) sleep: Sleep,
@@ -81,7 +81,7 @@ mod pool {
         }
     }
 
-    use crate::sync::{AtomicUsize, Mutex};
+    use crate::primitives::{AtomicUsize, Mutex};
     use std::sync::Arc;
     use std::sync::atomic::Ordering::Relaxed;
     use worker::Worker;

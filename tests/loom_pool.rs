@@ -5,18 +5,18 @@
 
 #![cfg(loom)]
 
+#[path = "../src/primitives/mod.rs"]
+#[allow(unused, reason = "the protocol uses a part of it")]
+mod primitives;
 #[path = "../src/pool/sleep.rs"]
 #[allow(dead_code, reason = "the models use a part of it")]
 mod sleep;
-#[path = "../src/sync/mod.rs"]
-#[allow(unused, reason = "the protocol uses a part of it")]
-mod sync;
 
 use loom::thread::{self, JoinHandle};
+use primitives::{AtomicBool, AtomicUsize};
 use sleep::{Family, Sleep};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use sync::{AtomicBool, AtomicUsize};
 
 fn model(preemptions: usize, body: fn()) {
     let mut builder = loom::model::Builder::new();

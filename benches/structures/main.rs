@@ -1,4 +1,4 @@
-//! criterion benchmarks of the structures and their peers, on the workloads of `race_structures`.
+//! criterion benchmarks of the structures and their peers, on the workloads of their race.
 //!
 //! Use these to follow one structure from change to change, and the race to compare structures.
 

@@ -7,7 +7,7 @@ use super::{
     Actor, ActorId, AskError, DeferredHandler, Recipient, SendError, SendTimeoutError, StopReason,
     TrySendError, ask,
 };
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Weak;

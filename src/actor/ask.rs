@@ -6,7 +6,7 @@ use super::mailbox::Accepts;
 use super::responder::Answer;
 use super::{AskError, Responder};
 use crate::channel::{RecvError, RecvTimeoutError, oneshot};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use std::time::Duration;
 
 /// An ask that has not been answered.

@@ -7,7 +7,7 @@ use super::mailbox::Mailbox;
 use super::status::Status;
 use super::{Actor, Addr, DeadLetter, Restart, Supervisor};
 use crate::channel;
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use std::any::type_name;
 use std::borrow::Cow;
 use std::fmt;

@@ -9,7 +9,7 @@ use super::{
     Watchable, after,
 };
 use crate::channel;
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use futures_core::Stream;
 use std::fmt;
 use std::sync::Weak;

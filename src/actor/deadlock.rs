@@ -24,7 +24,7 @@
 use super::Cycle;
 use super::seat::{Seat, SeatRef, Signals};
 use super::status::Status;
-use crate::sync::{Arc, AtomicUsize, Mutex};
+use crate::primitives::{Arc, AtomicUsize, Mutex};
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::LazyLock;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};

@@ -7,7 +7,7 @@ use super::{
     Actor, Context, DeadLetter, DeadLetterReason, DeferredHandler, Responder, StopReason, TARGET,
 };
 use crate::channel::oneshot;
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use crate::wait;
 use std::any::{Any, type_name};
 use std::pin::Pin;

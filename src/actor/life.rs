@@ -12,7 +12,7 @@ use super::letter::pin_in_place;
 use super::seat::{Seat, SeatRef, Signals};
 use super::supervisor::Link;
 use super::{Actor, Addr, Context, Restart, StopReason, TARGET, deadlock};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
 use std::task::Poll;

@@ -8,7 +8,7 @@ use super::{
     Actor, DeferredHandler, SendError, SendTimeoutError, StopReason, TARGET, TrySendError,
 };
 use crate::channel::Sender;
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use crate::wait::Kind;
 use std::future::poll_fn;
 use std::pin::pin;

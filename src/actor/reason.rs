@@ -1,6 +1,6 @@
 //! Why an actor stopped.
 
-use crate::sync::{discard_panic, panic_text};
+use crate::primitives::{discard_panic, panic_text};
 use std::any::Any;
 use std::error::Error;
 use std::fmt;

@@ -3,7 +3,7 @@
 use super::letter::Letter;
 use super::mailbox::Accepts;
 use super::{ActorId, AskError, SendError, SendTimeoutError, StopReason, TrySendError, ask};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Weak;

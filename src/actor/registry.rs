@@ -6,7 +6,7 @@
 use super::status::Status;
 use super::watch::HasStatus;
 use super::{Actor, Addr, RegisterError};
-use crate::sync::Mutex;
+use crate::primitives::Mutex;
 use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::LazyLock;

@@ -4,7 +4,7 @@ use super::StopReason;
 use super::deadlock::{Turn, Wait};
 use super::seat::SeatRef;
 use crate::channel::{SendError, oneshot};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use std::fmt;
 
 /// Why an asker is told something other than a reply.

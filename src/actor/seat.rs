@@ -7,7 +7,7 @@
 use super::deadlock::Waits;
 use super::status::Status;
 use super::{ActorId, StopReason};
-use crate::sync::{Arc, AtomicU8, Mutex};
+use crate::primitives::{Arc, AtomicU8, Mutex};
 use std::ops::Deref;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::task::Waker;

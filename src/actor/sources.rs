@@ -8,8 +8,8 @@
 use super::letter::Envelope;
 use super::seat::SeatRef;
 use super::{Actor, StopReason, deadlock};
+use crate::primitives::{Arc, AtomicBool};
 use crate::queue::SegQueue;
-use crate::sync::{Arc, AtomicBool};
 use crate::wait::{Caller, Kind, budget};
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};

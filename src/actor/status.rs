@@ -6,7 +6,7 @@ use super::dead_letter::Hook;
 use super::deadlock::Waiting;
 use super::seat::Seats;
 use super::{StopReason, registry};
-use crate::sync::{Arc, AtomicBool, AtomicUsize, Mutex, fence};
+use crate::primitives::{Arc, AtomicBool, AtomicUsize, Mutex, fence};
 use crate::wait::{Caller, Deadline, WaitList, Watch, block_on};
 use std::borrow::Cow;
 use std::collections::BTreeSet;

@@ -3,7 +3,7 @@
 use super::letter::{BoxFuture, Letter, reopen};
 use super::mailbox::{Accepts, Mailbox};
 use super::{ActorId, Addr, DeadLetter, DeadLetterReason, DeferredHandler, TrySendError};
-use crate::sync::{Arc, Mutex};
+use crate::primitives::{Arc, Mutex};
 use crate::wait::budget;
 use std::collections::BTreeMap;
 use std::fmt;

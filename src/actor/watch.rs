@@ -2,7 +2,7 @@
 
 use super::status::Status;
 use super::{Actor, ActorId, Addr, Recipient, StopReason, Supervisor, WeakAddr};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 
 /// The message that [`Context::watch`](super::Context::watch) delivers. See there for an example.
 #[derive(Clone, Debug)]

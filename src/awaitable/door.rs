@@ -8,8 +8,8 @@
 //! Every access is `SeqCst`, and a push leaves before it reads the gate's count. So a pop that has
 //! joined the gate and then reads this word either sees that push's value, or is seen by it.
 
+use crate::primitives::{AtomicUsize, seq_cst_order};
 use crate::queue::gate::Gate;
-use crate::sync::{AtomicUsize, seq_cst_order};
 use std::sync::atomic::Ordering::SeqCst;
 
 /// The flag in the lowest bit, and the pushes inside above it.

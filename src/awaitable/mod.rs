@@ -16,10 +16,10 @@ pub use structure::Structure;
 use crate::error::{
     RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
 };
+use crate::primitives::fence;
 use crate::queue::MsQueue;
 use crate::queue::gate::{self, Gate, Gated, Side};
 use crate::stack::EliminationStack;
-use crate::sync::fence;
 use crate::wait::Refusal;
 use crate::wait::spin::Flow;
 use crossbeam_utils::CachePadded;

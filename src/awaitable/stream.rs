@@ -1,8 +1,8 @@
 //! Popping as a `Stream`.
 
 use super::{Awaitable, Structure};
+use crate::primitives::Arc;
 use crate::queue::gate::{Side, Wait};
-use crate::sync::Arc;
 use crate::wait::Caller;
 use futures_core::{FusedStream, Stream};
 use std::fmt;

@@ -4,8 +4,8 @@
 //! stay in the buffer until a running receive takes them, which is why cancelling loses nothing.
 
 use super::buffer::Buffer;
+use crate::primitives::{AtomicBool, each_despite_panics};
 use crate::queue::batch::{Source, Target};
-use crate::sync::{AtomicBool, each_despite_panics};
 use crate::wait::spin::Flow;
 use crate::wait::{Caller, Closed, Look, Miss, Refusal, WaitList, Waiter, insist};
 use std::sync::atomic::Ordering::Relaxed;

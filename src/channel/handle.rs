@@ -46,7 +46,7 @@ macro_rules! common_calls {
 
         /// Whether `other` belongs to the same channel.
         pub fn same_channel(&self, other: &Self) -> bool {
-            crate::sync::Arc::ptr_eq(&self.shared, &other.shared)
+            crate::primitives::Arc::ptr_eq(&self.shared, &other.shared)
         }
     };
 }

@@ -70,7 +70,7 @@ pub use transport::{
 };
 pub use weak::{WeakReceiver, WeakSender};
 
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use shared::Shared;
 
 /// Makes a channel that holds exactly `capacity` messages. A capacity of 0 is a [`rendezvous`].

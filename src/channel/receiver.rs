@@ -4,7 +4,7 @@ use super::progress::Progress;
 use super::recv::{Recv, RecvMany};
 use super::shared::Shared;
 use super::{Iter, RecvError, RecvTimeoutError, TryIter, TryRecvError, WeakReceiver};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use crate::wait::{Caller, Deadline, Kind, block_on, budget};
 use futures_core::{FusedStream, Stream};
 use std::fmt;

@@ -5,7 +5,7 @@ use super::progress::{Progress, Tried};
 use super::send::{Closed, Send, SendMany};
 use super::shared::Shared;
 use super::{SendError, SendTimeoutError, SenderSink, TrySendError, WeakSender};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use crate::wait::{Caller, Deadline, Kind, Refusal, block_on, budget, note_send};
 use std::collections::VecDeque;
 use std::fmt;

@@ -6,8 +6,8 @@
 use super::buffer::Buffer;
 use super::buffered::Buffered;
 use super::progress::{Progress, Tried};
+use crate::primitives::{AtomicUsize, each_despite_panics};
 use crate::queue::{Chain, Exchange, Pledge};
-use crate::sync::{AtomicUsize, each_despite_panics};
 use crate::wait::{Caller, Closed, Kind, Look, Refusal, WaitList, insist};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};

@@ -2,7 +2,7 @@
 
 use super::{Receiver, Sender};
 use crate::BoxError;
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use async_trait::async_trait;
 use std::error::Error;
 use std::fmt;

@@ -2,7 +2,7 @@
 
 use super::shared::Shared;
 use super::{Receiver, Sender};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use std::fmt;
 
 /// A [`Sender`] that does not keep the channel open.

@@ -15,8 +15,8 @@
 //! few instructions until its answer is in. It keeps its offer alive throughout, so no other can have
 //! that address, and a partner reads an offer only once it has taken it. No epoch is needed.
 
-use crate::sync::rare::Path;
-use crate::sync::{Arc, AtomicPtr, UnsafeCell};
+use crate::primitives::rare::Path;
+use crate::primitives::{Arc, AtomicPtr, UnsafeCell};
 use crate::wait::spin::{self, Flow};
 use crate::wait::{Caller, Signal, budget};
 use std::marker::PhantomData;

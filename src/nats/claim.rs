@@ -18,7 +18,7 @@ use super::link::{ANSWER_WAIT, Connection, Link, Patience};
 use super::stored::Identity;
 use crate::BoxError;
 use crate::channel::{self, Acknowledge, oneshot};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use async_nats::Subject;
 use async_trait::async_trait;
 use bytes::Bytes;

@@ -4,7 +4,7 @@ use super::format::{DeadLetterReason, Record};
 use super::link::Link;
 use super::stored::{Identity, Stored};
 use super::{Error, example};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use serde_json::json;
 use std::fmt;
 

@@ -10,7 +10,7 @@
 //!   nothing waits here for long. One slow message takes the slack away.
 //! - A receiver that nobody has used for a claim's length fetches nothing, and gives up what it has.
 
-use crate::sync::Mutex;
+use crate::primitives::Mutex;
 use async_nats::Subject;
 use std::collections::HashMap;
 use std::time::Duration;

@@ -13,7 +13,7 @@ use super::claim::{Chore, Claim, Desk};
 use super::format::Record;
 use super::link::{ANSWER_WAIT, Connection, Link};
 use crate::channel::{self, oneshot};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use async_nats::{Message, StatusCode, Subject, Subscriber};
 use futures_core::Stream;
 use std::future::poll_fn;

@@ -4,7 +4,7 @@ use super::claim::Terms;
 use super::link::Link;
 use super::sender::Outbox;
 use super::{DeadLetter, Error, ErrorKind, QueueBuilder, Receiver, Sender, example};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use async_nats::Client;
 use serde_json::Value;
 use std::fmt;

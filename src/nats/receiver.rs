@@ -12,7 +12,7 @@ use super::link::Link;
 use super::pull::{Arrival, Puller};
 use super::sweep::sweep;
 use crate::channel::{self, ConsumeError, Consumer, Delivery, Receipt};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use async_trait::async_trait;
 use serde::de::DeserializeOwned;
 use std::convert::Infallible;

@@ -9,7 +9,7 @@ use super::format::{self, Record};
 use super::link::{ID_IN_LIMBO, Link, Patience};
 use super::{Error, ErrorKind, SendError, example};
 use crate::channel::{ProduceError, Producer};
-use crate::sync::{Arc, AtomicU64};
+use crate::primitives::{Arc, AtomicU64};
 use async_trait::async_trait;
 use bytes::Bytes;
 use serde::Serialize;

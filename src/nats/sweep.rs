@@ -13,7 +13,7 @@ use super::link::{ANSWER_WAIT, Link};
 use super::stored::Stored;
 use super::{Error, ErrorKind, provision};
 use crate::channel;
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use serde_json::{Value, json};
 use std::time::Duration;
 

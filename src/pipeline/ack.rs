@@ -11,7 +11,7 @@
 use super::error::Fault;
 use super::run::Crew;
 use crate::channel::{self, Receipt, Sender};
-use crate::sync::{Arc, AtomicUsize, Mutex};
+use crate::primitives::{Arc, AtomicUsize, Mutex};
 use crate::wait::Watch;
 use crate::wait::{Caller, WaitList};
 use std::future::poll_fn;

@@ -10,7 +10,7 @@ use super::error::{BoxError, Fault};
 use super::stage::Stage;
 use super::worker::Worker;
 use crate::pool::{Job, JobPool};
-use crate::sync::{Arc, Mutex};
+use crate::primitives::{Arc, Mutex};
 use crate::wait::Kind;
 use std::convert::Infallible;
 use std::iter::{Once, once};

@@ -2,7 +2,7 @@
 
 use super::error::PipelineError;
 use super::stats::{Gauge, StageStats};
-use crate::sync::{Arc, AtomicBool, Mutex};
+use crate::primitives::{Arc, AtomicBool, Mutex};
 use crate::wait::{Caller, WaitList, Watch};
 use std::fmt;
 use std::future::poll_fn;

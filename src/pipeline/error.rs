@@ -1,7 +1,7 @@
 //! Why a pipeline stopped.
 
 use crate::pool::{JobError, Panic};
-use crate::sync::Mutex;
+use crate::primitives::Mutex;
 use std::any::Any;
 use std::error::Error;
 use std::fmt;

@@ -8,7 +8,7 @@
 //! The current turn's worker never waits for the window, so the stage cannot block itself.
 
 use crate::channel::Receiver;
-use crate::sync::Mutex;
+use crate::primitives::Mutex;
 use crate::wait::Kind;
 use crossbeam_utils::CachePadded;
 use std::collections::VecDeque;

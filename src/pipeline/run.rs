@@ -8,7 +8,7 @@ use super::control::Control;
 use super::error::{Fault, PipelineError};
 use super::stats::{Gauge, Meter};
 use crate::pool::Panic;
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::{Pin, pin};

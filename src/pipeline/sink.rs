@@ -6,7 +6,7 @@ use super::error::{BoxError, Fault, PipelineError};
 use super::stage::Stage;
 use super::stats::Phase;
 use crate::channel::{ProduceError, Producer, Sender};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use crate::wait::Kind;
 use std::convert::{Infallible, identity};
 use std::future::ready;

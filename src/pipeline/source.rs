@@ -9,7 +9,7 @@ use super::stats::{Gauge, Phase};
 use super::worker::Outlet;
 use super::{Item, Pipeline, Start};
 use crate::channel::{ConsumeError, Consumer, Receiver};
-use crate::sync::{Arc, Mutex};
+use crate::primitives::{Arc, Mutex};
 use crate::wait::Kind;
 use futures_core::Stream;
 use std::any::Any;

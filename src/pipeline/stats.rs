@@ -3,7 +3,7 @@
 //! Each worker has its own [`Meter`], so counting takes no read-modify-write, and the clock is read
 //! only when a worker really has to wait.
 
-use crate::sync::{Arc, AtomicU64, Mutex};
+use crate::primitives::{Arc, AtomicU64, Mutex};
 use crossbeam_utils::CachePadded;
 use std::future::poll_fn;
 use std::pin::Pin;

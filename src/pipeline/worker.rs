@@ -16,7 +16,7 @@ use super::stage::Plan;
 use super::stats::{Meter, Phase};
 use super::{Item, Pipeline};
 use crate::channel::{Receiver, Sender};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use crate::wait::Kind;
 use std::future::poll_fn;
 use std::mem;

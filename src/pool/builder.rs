@@ -7,7 +7,7 @@ use super::shared::Shared;
 use super::sleep::MAX_WORKERS;
 use super::worker::{Deques, Worker};
 use crate::channel::{self, Sender};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use std::cell::Cell;
 use std::num::NonZero;
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -1,6 +1,6 @@
 //! Keeping the user's stray panics out of the pool's own frames.
 
-use crate::sync::discard_panic;
+use crate::primitives::discard_panic;
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 

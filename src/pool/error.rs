@@ -1,6 +1,6 @@
 //! Why a job gave no result, and why a pool could not be built.
 
-use crate::sync::Mutex;
+use crate::primitives::Mutex;
 use std::any::Any;
 use std::error::Error;
 use std::{fmt, io};
@@ -13,7 +13,7 @@ pub(crate) struct Panic {
 
 impl Panic {
     pub(crate) fn new(payload: Box<dyn Any + Send>) -> Self {
-        let message = crate::sync::panic_text(&*payload).map(str::to_owned);
+        let message = crate::primitives::panic_text(&*payload).map(str::to_owned);
         Self { message, payload: Mutex::new(payload) }
     }
 

@@ -5,7 +5,7 @@ use super::shared::Shared;
 use super::stats::Stats;
 use super::worker::Worker;
 use crate::channel::Receiver;
-use crate::sync::{Arc, Mutex};
+use crate::primitives::{Arc, Mutex};
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::OnceLock;

@@ -8,8 +8,8 @@
 
 use super::contain::contain;
 use super::raw::Entry;
+use crate::primitives::{Mutex, MutexGuard};
 use crate::queue::{Chain, Ring};
-use crate::sync::{Mutex, MutexGuard};
 use crate::wait::{Look, Miss, Refusal, WaitList, insist};
 use crossbeam_utils::CachePadded;
 

@@ -4,7 +4,7 @@ use super::error::JobError;
 use super::raw::{self, Entry, Outcome};
 use super::shared::Shared;
 use super::worker::Worker;
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use crate::wait::{Caller, Deadline, block_on, budget};
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};

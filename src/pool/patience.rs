@@ -4,7 +4,7 @@
 //! wins when the wait is short and is pure waste when it is long, so both sides go by the recent
 //! past: a worker by its [`Patience`], and a caller by the pool's [`Pace`].
 
-use crate::sync::{AtomicBool, pause};
+use crate::primitives::{AtomicBool, pause};
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};

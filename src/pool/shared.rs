@@ -9,7 +9,7 @@ use super::raw::{Entry, Fork};
 use super::sleep::{Family, Sleep};
 use super::stats::Tally;
 use super::worker::Deques;
-use crate::sync::{AtomicBool, AtomicU64, AtomicUsize, Mutex};
+use crate::primitives::{AtomicBool, AtomicU64, AtomicUsize, Mutex};
 use crate::wait::Look;
 use crossbeam_deque::{Steal, Stealer};
 use crossbeam_utils::CachePadded;

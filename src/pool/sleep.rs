@@ -25,7 +25,7 @@
 //!
 //! The count of searchers is the Go scheduler's "spinning" rule, by Dmitry Vyukov.
 
-use crate::sync::{AtomicU64, Mutex, fence, thread};
+use crate::primitives::{AtomicU64, Mutex, fence, thread};
 use crossbeam_utils::CachePadded;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 

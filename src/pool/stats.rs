@@ -1,7 +1,7 @@
 //! Counting jobs.
 
 use super::shared::Shared;
-use crate::sync::AtomicU64;
+use crate::primitives::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// A pool's counters, from [`JobPool::stats`](super::JobPool::stats).

@@ -20,7 +20,7 @@ use super::raw::{Claim, Entry, Fork};
 use super::shared::{Seat, Shared, steal};
 use super::sleep::Family;
 use super::stack::Stack;
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use crate::wait::Look;
 use crossbeam_deque::Worker as Deque;
 use std::cell::{Cell, RefCell};

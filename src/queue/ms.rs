@@ -13,11 +13,11 @@
 //! node, so a pop moves the tail off the sentinel before it moves the head.
 
 use super::collection::{into_iter_by_popping, unbounded_collection};
-use crate::sync::contention::Contention;
-use crate::sync::node::Node;
-use crate::sync::rare::Path;
-use crate::sync::reclaim::{self, Guard};
-use crate::sync::{AtomicPtr, Gap};
+use crate::primitives::contention::Contention;
+use crate::primitives::node::Node;
+use crate::primitives::rare::Path;
+use crate::primitives::reclaim::{self, Guard};
+use crate::primitives::{AtomicPtr, Gap};
 use std::marker::PhantomData;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};

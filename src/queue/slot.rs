@@ -1,6 +1,6 @@
 //! A place for one value, with a stamp that says what is in it.
 
-use crate::sync::{AtomicU64, UnsafeCell};
+use crate::primitives::{AtomicU64, UnsafeCell};
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{Acquire, Release};
 

@@ -8,10 +8,10 @@
 //! A push or a pop takes effect at its swap on `used`, an empty pop at its load of `used`, and a
 //! refused push at its load of `free`. Lock-free.
 
+use crate::primitives::contention::Contention;
+use crate::primitives::rare::Path;
+use crate::primitives::{AtomicU32, AtomicU64, Gap, UnsafeCell, each_despite_panics};
 use crate::queue::collection::into_iter_by_popping;
-use crate::sync::contention::Contention;
-use crate::sync::rare::Path;
-use crate::sync::{AtomicU32, AtomicU64, Gap, UnsafeCell, each_despite_panics};
 use std::fmt;
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};

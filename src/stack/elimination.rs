@@ -15,12 +15,12 @@
 //! arena once before they try the top. Every visit is bounded, so the stack is still lock-free.
 
 use super::treiber::TreiberStack;
+use crate::primitives::arena::{Arena, Booth, Mark, watch};
+use crate::primitives::contention::NARROWEST;
+use crate::primitives::node::Node;
+use crate::primitives::rare::Path;
+use crate::primitives::{Gap, pause};
 use crate::queue::collection::{into_iter_by_popping, unbounded_collection};
-use crate::sync::arena::{Arena, Booth, Mark, watch};
-use crate::sync::contention::NARROWEST;
-use crate::sync::node::Node;
-use crate::sync::rare::Path;
-use crate::sync::{Gap, pause};
 
 /// The most pops that can wait at once. Each booth takes 64 bytes.
 const BOOTHS: usize = if cfg!(loom) { 1 } else { 32 };

@@ -6,11 +6,11 @@
 //! A pop swaps the top for the link that it read there. That would be wrong if the node had left and
 //! come back with another link, but a node is not reused while a thread that saw it is pinned.
 
+use crate::primitives::contention::Contention;
+use crate::primitives::node::Node;
+use crate::primitives::rare::Path;
+use crate::primitives::{AtomicPtr, const_fn, pause, reclaim};
 use crate::queue::collection::{into_iter_by_popping, unbounded_collection};
-use crate::sync::contention::Contention;
-use crate::sync::node::Node;
-use crate::sync::rare::Path;
-use crate::sync::{AtomicPtr, const_fn, pause, reclaim};
 use std::marker::PhantomData;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};

@@ -11,9 +11,9 @@
 
 use super::balancer::{Balancers, Load};
 use super::width::Width;
+use crate::primitives::{AtomicU64, each_despite_panics, seq_cst_order};
 use crate::queue::SegQueue;
 use crate::queue::collection::{into_iter_by_popping, unbounded_collection};
-use crate::sync::{AtomicU64, each_despite_panics, seq_cst_order};
 use std::sync::atomic::Ordering::SeqCst;
 
 struct Leaf<T> {

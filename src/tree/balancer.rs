@@ -15,10 +15,10 @@
 //! and waits in vain lower it. A call flips the toggle after one visit at most, so it is wait-free.
 
 use super::width::Width;
-use crate::sync::arena::{Arena, Mark, sampled};
-use crate::sync::node::Node;
-use crate::sync::rare::Path;
-use crate::sync::{AtomicU32, Gap};
+use crate::primitives::arena::{Arena, Mark, sampled};
+use crate::primitives::node::Node;
+use crate::primitives::rare::Path;
+use crate::primitives::{AtomicU32, Gap};
 use std::sync::atomic::Ordering::Relaxed;
 
 /// Pauses that one step of patience adds to a wait in the prism. Set by the simulation.

@@ -21,8 +21,8 @@
 //! has finished climbing, and which in turn can wait only for gatherers further down.
 
 use super::width::Width;
-use crate::sync::rare::Path;
-use crate::sync::{AtomicU8, AtomicU64, Backoff, random};
+use crate::primitives::rare::Path;
+use crate::primitives::{AtomicU8, AtomicU64, Backoff, random};
 use crossbeam_utils::CachePadded;
 use std::fmt;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};

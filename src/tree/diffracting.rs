@@ -5,7 +5,7 @@
 
 use super::balancer::{Balancers, Load};
 use super::width::Width;
-use crate::sync::AtomicU64;
+use crate::primitives::AtomicU64;
 use crossbeam_utils::CachePadded;
 use std::convert::Infallible;
 use std::fmt;

@@ -1,6 +1,6 @@
 //! One try at a structure, and the ways it can fall short.
 
-use crate::sync::{AtomicU64, Backoff, lose_race};
+use crate::primitives::{AtomicU64, Backoff, lose_race};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 /// Why a single attempt did nothing.

@@ -8,7 +8,7 @@
 //! executor nested inside a tokio task never sees the budget refilled and would otherwise hang.
 
 use super::{Caller, Kind};
-use crate::sync::per_thread;
+use crate::primitives::per_thread;
 use std::cell::Cell;
 
 /// Operations bought at a time. With tokio's 128 units a task yields every 1,024 operations.

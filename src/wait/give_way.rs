@@ -1,6 +1,6 @@
 //! Asking running callers to let a starving waiter go first.
 
-use crate::sync::AtomicU8;
+use crate::primitives::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// Wake-ups that come to nothing before a waiter is starving. Lower is fairer, and makes a crowd

@@ -18,7 +18,7 @@
 use super::line::{Entry, Line, Ticket};
 use super::lock::{Contents, FlagLock};
 use super::{Caller, GiveWay, Kind};
-use crate::sync::{AtomicU64, each_despite_panics};
+use crate::primitives::{AtomicU64, each_despite_panics};
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::task::Waker;
 

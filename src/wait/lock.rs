@@ -5,7 +5,7 @@
 //! for a few instructions and never across the user's code. A thread that finds it held spins
 //! briefly and then gives up its core, in case the holder has lost its own.
 
-use crate::sync::{AtomicU8, Backoff, UnsafeCell, seq_cst_order};
+use crate::primitives::{AtomicU8, Backoff, UnsafeCell, seq_cst_order};
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 /// Unlocked, and the last holder left it empty.

@@ -32,7 +32,7 @@ pub(crate) use signal::Signal;
 pub(crate) use waiter::Waiter;
 pub(crate) use watch::Watch;
 
-use crate::sync::thread;
+use crate::primitives::thread;
 use std::task::{Context, Poll, Waker};
 
 /// What sort of thing is waiting.

@@ -1,7 +1,7 @@
 //! What each thread has learnt about which ways of waiting pay.
 
 use super::Kind;
-use crate::sync::per_thread;
+use crate::primitives::per_thread;
 use std::cell::Cell;
 
 // Each of these trades learning quickly against learning from an accident. All were set by the

@@ -1,7 +1,7 @@
 //! Running a poll function on a thread that sleeps between polls.
 
 use super::{Caller, Kind};
-use crate::sync::{Arc, AtomicBool, per_thread, thread};
+use crate::primitives::{Arc, AtomicBool, per_thread, thread};
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::task::{Poll, Wake, Waker};

@@ -8,7 +8,7 @@
 //! | `ARMED` | whoever moves the state on                                |
 //! | `FIRED` | the firer if it found `ARMED`, and otherwise the waiter   |
 
-use crate::sync::{AtomicU8, UnsafeCell};
+use crate::primitives::{AtomicU8, UnsafeCell};
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::task::{Poll, Waker};
 

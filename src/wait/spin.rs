@@ -11,7 +11,7 @@
 
 use super::odds::{RECORD, Record};
 use super::{Kind, Look, budget};
-use crate::sync::{pause, thread};
+use crate::primitives::{pause, thread};
 
 // Each of these trades time wasted on a partner that never comes against the price of parking just
 // before one does. All were set by the channel race.

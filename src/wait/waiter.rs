@@ -15,7 +15,7 @@
 use super::line::Ticket;
 use super::spin::{Flow, Next, Spin};
 use super::{Caller, Closed, Kind, Look, Miss, STARVING_AFTER, WaitList, budget};
-use crate::sync::Backoff;
+use crate::primitives::Backoff;
 use std::task::Poll;
 
 /// One operation's progress through the wait loop. Its owner calls [`cancel`](Self::cancel) if it

@@ -7,7 +7,7 @@ use crate::actor::StopReason;
 use crate::actor::deadlock::Waiting;
 use crate::actor::seat::{SeatKey, SeatRef};
 use crate::channel::Sender;
-use crate::sync::{Arc, Mutex};
+use crate::primitives::{Arc, Mutex};
 use std::time::Duration;
 use tokio::time::Instant;
 

@@ -14,7 +14,7 @@ use super::status::Status;
 use super::watch::HasStatus;
 use super::{Actor, ActorId, Addr, StopReason, after};
 use crate::channel::{self, Sender};
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use link::{Child, Event, Order};
 use policy::{Backoff, Limit};
 use std::borrow::Cow;

@@ -22,7 +22,7 @@ use crate::actor::deadlock::Waiting;
 use crate::actor::seat::{SeatKey, SeatRef};
 use crate::actor::{StopReason, TARGET, after};
 use crate::channel::Receiver;
-use crate::sync::Arc;
+use crate::primitives::Arc;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 use tokio::time::Instant;

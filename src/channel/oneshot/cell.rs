@@ -10,7 +10,7 @@
 //! - **The cell** is freed by whichever side sets its `gone` flag second. A side with no waker to
 //!   take sets it in the same swap that ends the wait, so a send costs one swap.
 
-use crate::sync::{AtomicU8, UnsafeCell};
+use crate::primitives::{AtomicU8, UnsafeCell};
 use crate::wait::Refusal;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;

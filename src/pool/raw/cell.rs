@@ -6,7 +6,7 @@
 
 use crate::pool::contain::contain;
 use crate::pool::error::JobError;
-use crate::sync::{Arc, AtomicBool, UnsafeCell};
+use crate::primitives::{Arc, AtomicBool, UnsafeCell};
 use crate::wait::Signal;
 use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -3,7 +3,7 @@
 use super::fork::{AbortOnUnwind, Fork, Header};
 use crate::pool::contain::unwind_without;
 use crate::pool::worker::Worker;
-use crate::sync::{AtomicBool, UnsafeCell};
+use crate::primitives::{AtomicBool, UnsafeCell};
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;

@@ -5,7 +5,7 @@ use crate::pool::contain::{contain, unwind_without};
 use crate::pool::shared::Shared;
 use crate::pool::sleep::Family;
 use crate::pool::worker::Worker;
-use crate::sync::{Arc, AtomicUsize, Mutex};
+use crate::primitives::{Arc, AtomicUsize, Mutex};
 use std::any::Any;
 use std::fmt;
 use std::marker::PhantomData;

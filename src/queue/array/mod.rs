@@ -7,7 +7,7 @@ pub(crate) use position::MAX_PERMITS;
 pub(crate) use ring::Ring;
 
 use super::collection::into_iter_by_popping;
-use crate::sync::pause;
+use crate::primitives::pause;
 use crate::wait::{Look, Miss, insist};
 use std::fmt;
 

@@ -21,9 +21,9 @@
 //! in the proof in `wait::list`. Values are ordered by the stamps, not by the ends.
 
 use super::position::{Geometry, MAX_CAPACITY, Position, STEP, Tail};
+use crate::primitives::{AtomicU64, Gap, each_despite_panics};
 use crate::queue::batch::{Source, Target};
 use crate::queue::slot::{Slot, Stamp};
-use crate::sync::{AtomicU64, Gap, each_despite_panics};
 use crate::wait::{Closed, Look, Miss, insist};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 

@@ -12,8 +12,8 @@
 //! A call takes effect at its store of its own count, and a refusal at its load of the other's. No
 //! thread holds both locks, and no user code runs under either.
 
+use crate::primitives::{AtomicPtr, AtomicU64, Gap, Mutex, UnsafeCell, each_despite_panics};
 use crate::queue::gate::Side;
-use crate::sync::{AtomicPtr, AtomicU64, Gap, Mutex, UnsafeCell, each_despite_panics};
 use crate::wait::Refusal;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;

@@ -28,8 +28,8 @@
 use super::hatch::Hatch;
 use super::list::{List, Place};
 use super::node::{Match, Parcel, Role, Ticket};
+use crate::primitives::{AtomicUsize, Gap, each_despite_panics, fence, reclaim, seq_cst_order};
 use crate::queue::seg::Chain;
-use crate::sync::{AtomicUsize, Gap, each_despite_panics, fence, reclaim, seq_cst_order};
 use crate::wait::spin::{Flow, Next, Spin};
 use crate::wait::{Caller, GiveWay, Kind, STARVING_AFTER, WaitList, Waiter, budget, insist};
 use std::mem;

@@ -9,7 +9,7 @@
 //! who gets the value: a taker, or the putter taking it back. The loser has nothing to wait for, and
 //! a thread that is suspended halfway only sends the others to the list.
 
-use crate::sync::{AtomicU64, UnsafeCell};
+use crate::primitives::{AtomicU64, UnsafeCell};
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 

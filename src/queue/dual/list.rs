@@ -21,8 +21,8 @@
 //! The list holds one reference to each node, and retiring a node gives that up.
 
 use super::node::{Match, Node, Role, Standing, Ticket, unpack};
-use crate::sync::reclaim::{self, Guard};
-use crate::sync::{Arc, AtomicBool, AtomicPtr, AtomicUsize};
+use crate::primitives::reclaim::{self, Guard};
+use crate::primitives::{Arc, AtomicBool, AtomicPtr, AtomicUsize};
 use crate::wait::Kind;
 use std::marker::PhantomData;
 use std::ptr;

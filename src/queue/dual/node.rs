@@ -9,7 +9,7 @@
 //! [`Ticket`] is the owner's hold on a node and [`Match`] the partner's. Between them they keep to
 //! these stages, so the rest of the queue needs no `unsafe`.
 
-use crate::sync::{Arc, AtomicPtr, AtomicU8, AtomicU64, Backoff, UnsafeCell};
+use crate::primitives::{Arc, AtomicPtr, AtomicU8, AtomicU64, Backoff, UnsafeCell};
 use crate::wait::{Kind, Signal};
 use std::mem::{self, ManuallyDrop};
 use std::ptr;

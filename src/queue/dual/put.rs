@@ -3,7 +3,7 @@
 use super::exchange::{Exchange, Seat, Stage, wake};
 use super::list::Arrival;
 use super::node::{Match, Node, Parcel, Role, Standing, Ticket, unpack};
-use crate::sync::{Arc, reclaim};
+use crate::primitives::{Arc, reclaim};
 use crate::wait::spin::{Flow, Spin};
 use crate::wait::{Caller, Closed, Refusal, STARVING_AFTER};
 use std::mem;

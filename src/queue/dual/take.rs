@@ -3,7 +3,7 @@
 use super::exchange::{Exchange, Seat, Stage, wake, wake_all};
 use super::list::Arrival;
 use super::node::{Match, Parcel, Role, Ticket, unpack};
-use crate::sync::{Arc, Backoff, reclaim};
+use crate::primitives::{Arc, Backoff, reclaim};
 use crate::wait::spin::{Flow, Spin};
 use crate::wait::{Caller, Closed, Kind, Look, Miss, Refusal, Waiter, insist};
 use std::mem::{self, ManuallyDrop};

@@ -34,8 +34,8 @@ mod wait;
 pub(crate) use wait::wait_timeout;
 pub(crate) use wait::{Gated, Side, Wait, wait, wait_blocking};
 
-use crate::sync::rare::Path;
-use crate::sync::{Arc, AtomicUsize, Mutex, each_despite_panics};
+use crate::primitives::rare::Path;
+use crate::primitives::{Arc, AtomicUsize, Mutex, each_despite_panics};
 use crate::wait::{Caller, GiveWay, Kind};
 use event_listener::{Event, EventListener, IntoNotification, Listener};
 use std::collections::VecDeque;

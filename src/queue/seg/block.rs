@@ -1,9 +1,9 @@
 //! One node of the chain: a header, and a run of slots in the same allocation.
 
 use super::position::{MAX_SLOTS, Position};
+use crate::primitives::AtomicPtr;
+use crate::primitives::reclaim::{self, Guard};
 use crate::queue::slot::{Slot, Stamp};
-use crate::sync::AtomicPtr;
-use crate::sync::reclaim::{self, Guard};
 use std::alloc::{self, Layout};
 use std::ptr;
 

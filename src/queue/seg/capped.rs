@@ -11,8 +11,8 @@
 
 use super::chain::Chain;
 use super::position::Position;
+use crate::primitives::{AtomicU64, Gap};
 use crate::queue::batch::Source;
-use crate::sync::{AtomicU64, Gap};
 use crate::wait::{Closed, Look, Miss, insist};
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 

@@ -31,7 +31,7 @@
 
 use super::block::{Block, WRITTEN};
 use super::position::{Head, Position, Tail};
-use crate::sync::{AtomicPtr, AtomicU64, Gap, const_fn, each_despite_panics, reclaim};
+use crate::primitives::{AtomicPtr, AtomicU64, Gap, const_fn, each_despite_panics, reclaim};
 use crate::wait::Miss;
 use std::marker::PhantomData;
 use std::ptr;

@@ -11,7 +11,7 @@ pub(crate) use capped::Capped;
 pub(crate) use chain::Chain;
 
 use super::collection::into_iter_by_popping;
-use crate::sync::const_fn;
+use crate::primitives::const_fn;
 use crate::wait::{Look, insist};
 use std::fmt;
 

@@ -3,10 +3,10 @@
 use super::block::{Block, TAKEN, WRITTEN};
 use super::chain::Chain;
 use super::position::{Head, Position};
+use crate::primitives::Backoff;
+use crate::primitives::reclaim::{self, Guard};
 use crate::queue::batch::Target;
 use crate::queue::slot::Slot;
-use crate::sync::Backoff;
-use crate::sync::reclaim::{self, Guard};
 use crate::wait::{Look, Miss};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 

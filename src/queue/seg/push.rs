@@ -3,9 +3,9 @@
 use super::block::{Block, WRITTEN};
 use super::chain::Chain;
 use super::position::{Position, Tail};
+use crate::primitives::reclaim::{self, Guard};
 use crate::queue::batch::Source;
 use crate::queue::slot::Slot;
-use crate::sync::reclaim::{self, Guard};
 use crate::wait::Miss;
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};

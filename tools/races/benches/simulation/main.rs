@@ -1,19 +1,19 @@
 //! A simulation, not a measurement: the real trees and stacks on 2 to 256 simulated cores.
 //!
-//! The algorithms take every atomic and every pause from `crate::sync`. This program compiles their
-//! source files against a `sync` of its own, in which each access is a step of the [`machine`]. It
+//! The algorithms take every atomic and every pause from `crate::primitives`. This program compiles their
+//! source files against a `primitives` of its own, in which each access is a step of the [`machine`]. It
 //! then counts how many calls reach the hottest word. The output is the same on every run.
 //!
 //! Arguments select the contenders whose name contains one of them.
 
 mod machine;
-mod sync;
+mod primitives;
 
-#[path = "../support/mod.rs"]
+#[path = "../../../../benches/support/mod.rs"]
 mod support;
 
 #[allow(unused, reason = "the simulation drives only a part of the library's source")]
-#[path = "../../src"]
+#[path = "../../../../src"]
 mod library {
     pub(crate) mod queue {
         pub(crate) mod collection;
@@ -34,9 +34,9 @@ use library::queue;
 use library::stack::{elimination::EliminationStack, treiber::TreiberStack};
 use library::tree::{combining::CombiningCounter, diffracting::DiffractingCounter};
 use machine::Report;
+use primitives::AtomicU64;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
-use sync::AtomicU64;
 
 const CORES: [usize; 8] = [2, 4, 8, 16, 32, 64, 128, 256];
 

@@ -9,7 +9,7 @@
 //! It holds no value by then, so all nodes of one size [`Class`] are alike. The depot is a few words
 //! that are only ever swapped, and nobody waits for it.
 
-use crate::sync::reclaim::{self, Guard};
+use crate::primitives::reclaim::{self, Guard};
 use std::alloc::{self, Layout};
 use std::cell::RefCell;
 use std::sync::atomic::AtomicPtr;

@@ -3,11 +3,11 @@
 //! A cell is named `GROUP SHAPE THREADS WORK`, such as `stack pairs 2t work0`. Figures are
 //! nanoseconds of wall time for each operation, over all threads.
 
-#[path = "../structures/peers.rs"]
+#[path = "../../../../benches/structures/peers.rs"]
 mod peers;
-#[path = "../support/mod.rs"]
+#[path = "../../../../benches/support/mod.rs"]
 mod support;
-#[path = "../structures/workload.rs"]
+#[path = "../../../../benches/structures/workload.rs"]
 mod workload;
 
 use std::time::Duration;

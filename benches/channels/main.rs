@@ -3,19 +3,17 @@
 #![allow(missing_docs, reason = "criterion's macros make an undocumented function")]
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use peers::{Capacity, Handover};
+use ends::{Capacity, Handover};
 use std::time::Duration;
 use support::Contender;
 use workloads::Flow;
 
-#[path = "race_channels/extras.rs"]
+#[allow(dead_code, reason = "some of it is for the races")]
+mod ends;
 mod extras;
-#[allow(dead_code, unused_imports, unused_macros, reason = "the peers are for the race")]
-#[path = "race_channels/peers.rs"]
-mod peers;
+#[path = "../support/mod.rs"]
 mod support;
-#[allow(dead_code, reason = "some shapes are for the race")]
-#[path = "race_channels/workloads.rs"]
+#[allow(dead_code, reason = "some shapes are for the races")]
 mod workloads;
 
 /// Messages in one of criterion's iterations.

@@ -1,8 +1,8 @@
-//! Races our actors against kameo, ractor and actix: `cargo bench --bench race_actors`.
+//! Races our actors against kameo, ractor and actix: `cargo bench -p races --bench actors`.
 
 mod idle;
 mod peers;
-#[path = "../support/mod.rs"]
+#[path = "../../../../benches/support/mod.rs"]
 mod support;
 mod workloads;
 

@@ -1,15 +1,15 @@
 //! The job pool against rayon and `spawn_blocking`, and pipelines against stages wired by hand.
 //!
-//! `cargo bench --bench race_pool`. The cells are `jobs`, `fork`, `trickle`, `pipeline` and `memory`.
+//! `cargo bench -p races --bench pool`. The cells are `jobs`, `fork`, `trickle`, `pipeline` and `memory`.
 
-#[path = "../../tests/support/allocator.rs"]
+#[path = "../../../../tests/support/allocator.rs"]
 #[allow(dead_code, reason = "this uses a part of it")]
 mod allocator;
 mod fork;
 mod jobs;
 mod memory;
 mod pipeline;
-#[path = "../support/mod.rs"]
+#[path = "../../../../benches/support/mod.rs"]
 mod support;
 
 use handover::pool::JobPool;

@@ -1,11 +1,11 @@
 //! Races the NATS queue against hand-written async-nats loops, on a server that it starts itself:
-//! `cargo bench --features nats --bench race_nats`.
+//! `cargo bench -p races --features nats --bench nats`.
 
 mod by_hand;
 mod ours;
-#[path = "../../tests/nats/server.rs"]
+#[path = "../../../../tests/nats/server.rs"]
 mod server;
-#[path = "../support/mod.rs"]
+#[path = "../../../../benches/support/mod.rs"]
 mod support;
 
 use async_nats::Client;

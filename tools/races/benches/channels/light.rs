@@ -3,7 +3,7 @@
 //! A pacing thread sleeps between messages, so the receiver is always parked. Each message is the
 //! time at which it was sent. A sending task is paced through a tokio `Notify`, for both contenders.
 
-use crate::peers::OURS;
+use crate::ends::OURS;
 use crate::support::{Race, cpu_time, median, table, times};
 use std::sync::Arc;
 use std::thread;

@@ -1,15 +1,20 @@
-//! Races our channels against their peers: `cargo bench --bench race_channels`.
+//! Races our channels against their peers: `cargo bench -p races --bench channels`.
 
+#[path = "../../../../benches/channels/ends.rs"]
+mod ends;
+#[path = "../../../../benches/channels/extras.rs"]
 mod extras;
 #[cfg(unix)]
 mod light;
 mod peers;
-#[path = "../support/mod.rs"]
+#[path = "../../../../benches/support/mod.rs"]
 mod support;
+#[path = "../../../../benches/channels/workloads.rs"]
 mod workloads;
 
+use ends::{Big, Capacity, Handover, OURS};
 use extras::Reply;
-use peers::{Big, Capacity, Handover, KANAL_ASYNC, OURS, each_for_tasks, each_for_threads};
+use peers::{KANAL_ASYNC, each_for_tasks, each_for_threads};
 use std::time::Duration;
 use support::{Contender, Race, Times, figure, geometric_mean, table, times};
 use tokio::runtime::Runtime;

@@ -1,6 +1,6 @@
 //! The calls that only some peers have: batches and oneshots.
 
-use crate::peers::{Capacity, Ends, Handover, OURS};
+use crate::ends::{Capacity, Ends, Handover, OURS};
 use crate::support::Contender;
 use crate::workloads::time_task;
 use std::collections::VecDeque;

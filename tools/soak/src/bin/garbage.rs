@@ -7,9 +7,9 @@
 //! what a frozen thread held up does not come back. The figures for two threads depend on the
 //! scheduler, and are only reported.
 
-#[path = "../tests/subjects/mod.rs"]
+#[path = "../../../../tests/subjects/mod.rs"]
 mod subjects;
-#[path = "../tests/support/mod.rs"]
+#[path = "../../../../tests/support/mod.rs"]
 mod support;
 
 use futures::executor::block_on;

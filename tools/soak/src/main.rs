@@ -4,9 +4,9 @@
 //! Every check is a panic, which the hook below turns into a report and an exit. The panics that are
 //! part of a round bypass the hook.
 
-#[path = "../../tests/subjects/mod.rs"]
+#[path = "../../../tests/subjects/mod.rs"]
 mod subjects;
-#[path = "../../tests/support/mod.rs"]
+#[path = "../../../tests/support/mod.rs"]
 mod support;
 
 mod args;

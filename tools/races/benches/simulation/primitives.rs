@@ -1,18 +1,18 @@
-//! What the library's `sync` module offers, on the simulated machine.
+//! What the library's `primitives` module offers, on the simulated machine.
 
 #![allow(unused, reason = "the simulation drives only a part of the library's source")]
 
-#[path = "../../src/sync/arena.rs"]
+#[path = "../../../../src/primitives/arena.rs"]
 pub(crate) mod arena;
-#[path = "../../src/sync/cell.rs"]
+#[path = "../../../../src/primitives/cell.rs"]
 mod cell;
-#[path = "../../src/sync/contention.rs"]
+#[path = "../../../../src/primitives/contention.rs"]
 pub(crate) mod contention;
-#[path = "../../src/sync/node/mod.rs"]
+#[path = "../../../../src/primitives/node/mod.rs"]
 pub(crate) mod node;
-#[path = "../../src/sync/rare.rs"]
+#[path = "../../../../src/primitives/rare.rs"]
 pub(crate) mod rare;
-#[path = "../../src/sync/unwind.rs"]
+#[path = "../../../../src/primitives/unwind.rs"]
 mod unwind;
 
 pub(crate) use cell::UnsafeCell;

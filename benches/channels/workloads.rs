@@ -1,6 +1,6 @@
 //! The programs that are raced. Each checks the sum of what arrived against what was sent.
 
-use crate::peers::{Capacity, Ends, ForTasks, ForThreads, Message};
+use crate::ends::{Capacity, Ends, ForTasks, ForThreads, Message};
 use crate::support::{Contender, work};
 use std::sync::Barrier;
 use std::thread;
@@ -110,10 +110,10 @@ pub fn thread_flow<T: Message, P: ForThreads<T>>(flow: Flow) -> Option<Contender
     let run = move |count| {
         let (senders, receivers) = flow.open::<T, P>();
         let mut jobs: Vec<Job> = Vec::new();
-        for receiver in receivers {
+        for mut receiver in receivers {
             jobs.push(Box::new(move || {
                 let mut sum = 0;
-                while let Some(message) = P::recv(&receiver) {
+                while let Some(message) = P::recv(&mut receiver) {
                     sum += message.number();
                     flow.work();
                 }
@@ -189,9 +189,9 @@ pub fn task_ping_pong<P: ForTasks<u64>>(
 
 pub fn thread_ping_pong<P: ForThreads<u64>>(capacity: Capacity) -> Option<Contender<'static>> {
     let run = move |count| {
-        let ((ping, pinged), (pong, ponged)) = (P::open(capacity), P::open(capacity));
+        let ((ping, mut pinged), (pong, mut ponged)) = (P::open(capacity), P::open(capacity));
         let echo = move || {
-            while let Some(number) = P::recv(&pinged) {
+            while let Some(number) = P::recv(&mut pinged) {
                 assert!(P::send(&pong, number));
             }
             0
@@ -199,7 +199,7 @@ pub fn thread_ping_pong<P: ForThreads<u64>>(capacity: Capacity) -> Option<Conten
         let serve = move || {
             let round_trip = |number| {
                 assert!(P::send(&ping, number));
-                P::recv(&ponged).expect("an echo")
+                P::recv(&mut ponged).expect("an echo")
             };
             (0..count).map(round_trip).sum()
         };
