@@ -3,6 +3,10 @@
 /// `None` is unbounded.
 pub type Capacity = Option<usize>;
 
+pub fn label(capacity: Capacity) -> String {
+    capacity.map_or("unbounded".to_owned(), |capacity| format!("cap {capacity}"))
+}
+
 /// What travels: a number to check, in a message of some size.
 pub trait Message: Send + Unpin + 'static {
     fn new(number: u64) -> Self;

@@ -59,7 +59,7 @@ pub fn time_task(
 }
 
 /// A contender that runs `program(count)` on `runtime`, if `P` can.
-fn on_tasks<'a, T, P: Ends<T>, F: Future<Output = u64> + Send + 'static>(
+pub fn on_tasks<'a, T, P: Ends<T>, F: Future<Output = u64> + Send + 'static>(
     runtime: &'a Runtime,
     (capacity, receivers): (Capacity, u64),
     program: impl Fn(u64) -> F + 'a,
@@ -68,7 +68,7 @@ fn on_tasks<'a, T, P: Ends<T>, F: Future<Output = u64> + Send + 'static>(
         .then(|| Contender::new(P::NAME, move |count| time_task(runtime, count, program(count))))
 }
 
-async fn total(tasks: Vec<tokio::task::JoinHandle<u64>>) -> u64 {
+pub async fn total(tasks: Vec<tokio::task::JoinHandle<u64>>) -> u64 {
     let mut sum = 0;
     for task in tasks {
         sum += task.await.expect("the task finishes");
@@ -206,36 +206,6 @@ pub fn thread_ping_pong<P: ForThreads<u64>>(capacity: Capacity) -> Option<Conten
         time_threads(count, vec![Box::new(echo), Box::new(serve)])
     };
     P::supports(capacity, 1).then(|| Contender::new(P::NAME, run))
-}
-
-/// Four stages in a row, each a task with a little work to do.
-pub fn task_stages<P: ForTasks<u64>>(
-    runtime: &Runtime,
-    capacity: Capacity,
-) -> Option<Contender<'_>> {
-    on_tasks::<u64, P, _>(runtime, (capacity, 1), move |count| async move {
-        let (mut first, mut last) = P::open(capacity);
-        for _ in 0..2 {
-            let (mut output, next) = P::open(capacity);
-            let mut input = std::mem::replace(&mut last, next);
-            tokio::spawn(async move {
-                while let Some(number) = P::recv(&mut input).await {
-                    work(50);
-                    assert!(P::send(&mut output, number).await);
-                }
-            });
-        }
-        tokio::spawn(async move {
-            for number in 0..count {
-                assert!(P::send(&mut first, number).await);
-            }
-        });
-        let mut sum = 0;
-        while let Some(number) = P::recv(&mut last).await {
-            sum += number;
-        }
-        sum
-    })
 }
 
 /// A channel for each request: made, given a task that sends four messages, drained and dropped.

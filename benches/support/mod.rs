@@ -82,10 +82,14 @@ impl Race {
             contenders.iter_mut().map(|each| self.calibrate(unit, &mut each.run)).collect();
         let mut counts = sized.clone();
         let mut samples = vec![Vec::new(); contenders.len()];
+        let mut cpu_samples = samples.clone();
         for round in 0..self.rounds {
             for turn in 0..contenders.len() {
                 let index = (turn + round) % contenders.len();
+                let cpu_before = cpu_time();
                 let took = (contenders[index].run)(counts[index]);
+                let cpu = cpu_time() - cpu_before;
+                cpu_samples[index].push(cpu.as_nanos() as f64 / counts[index] as f64);
                 samples[index].push(took.as_nanos() as f64 / counts[index] as f64);
                 // Some contenders fall into a state that is a hundred times slower than the one
                 // they were sized in. They run shorter until they recover, to keep the race short.
@@ -94,9 +98,11 @@ impl Race {
                 counts[index] = (units * unit).min(sized[index]);
             }
         }
-        let names = contenders.iter().map(|contender| contender.name);
-        let nanos = names.zip(samples.iter_mut().map(|rounds| median(rounds))).collect();
-        Some(Times { cell: name.to_owned(), nanos })
+        let [nanos, cpu_nanos] = [samples, cpu_samples].map(|mut samples| {
+            let names = contenders.iter().map(|contender| contender.name);
+            names.zip(samples.iter_mut().map(|rounds| median(rounds))).collect()
+        });
+        Some(Times { cell: name.to_owned(), nanos, cpu_nanos })
     }
 
     /// Finds a count that takes about one slice. This is also the warm-up.
@@ -122,9 +128,16 @@ fn usage(problem: &str) -> ! {
 pub struct Times {
     pub cell: String,
     pub nanos: Vec<(&'static str, f64)>,
+    /// The processor time of the whole process, with the setting up of each run.
+    cpu_nanos: Vec<(&'static str, f64)>,
 }
 
 impl Times {
+    /// The same cell, by processor time.
+    pub fn by_cpu(&self) -> Self {
+        Self { cell: self.cell.clone(), nanos: self.cpu_nanos.clone(), cpu_nanos: Vec::new() }
+    }
+
     pub fn of(&self, name: &str) -> Option<f64> {
         self.nanos.iter().find(|(each, _)| *each == name).map(|&(_, nanos)| nanos)
     }
@@ -190,6 +203,11 @@ pub fn runtime() -> tokio::runtime::Runtime {
     tokio::runtime::Builder::new_multi_thread().enable_all().build().expect("a tokio runtime")
 }
 
+/// tokio's current-thread runtime.
+pub fn one_thread() -> tokio::runtime::Runtime {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().expect("a tokio runtime")
+}
+
 /// The processor time that this process has used, on all its threads.
 #[cfg(unix)]
 pub fn cpu_time() -> Duration {
@@ -197,4 +215,10 @@ pub fn cpu_time() -> Duration {
     // SAFETY: the pointer is to a live `timespec`.
     assert_eq!(unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &mut time) }, 0);
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}
+
+/// Where it cannot be read, it stands still.
+#[cfg(not(unix))]
+pub fn cpu_time() -> Duration {
+    Duration::ZERO
 }

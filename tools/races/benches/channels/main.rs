@@ -6,21 +6,21 @@ mod ends;
 mod extras;
 #[cfg(unix)]
 mod light;
+#[path = "../peers/mod.rs"]
 mod peers;
 #[path = "../../../../benches/support/mod.rs"]
 mod support;
+#[allow(dead_code, reason = "one shape is for criterion")]
 #[path = "../../../../benches/channels/workloads.rs"]
 mod workloads;
 
-use ends::{Big, Capacity, Handover, OURS};
+use ends::{Big, Capacity, Handover, OURS, label};
 use extras::Reply;
-use peers::{KANAL_ASYNC, each_for_tasks, each_for_threads};
+use peers::{KANAL_ASYNC, each, each_for_tasks, each_for_threads};
 use std::time::Duration;
 use support::{Contender, Race, Times, figure, geometric_mean, table, times};
 use tokio::runtime::Runtime;
-use workloads::{
-    Flow, task_flow, task_ping_pong, task_short_lived, task_stages, thread_flow, thread_ping_pong,
-};
+use workloads::{Flow, task_flow, task_ping_pong, thread_flow, thread_ping_pong};
 
 const CAPACITIES: [Capacity; 5] = [Some(0), Some(1), Some(64), Some(1024), None];
 
@@ -30,15 +30,12 @@ fn main() {
     let runtime = support::runtime();
     println!("Median nanoseconds per operation. A ratio above 1 means that ours is faster.");
     grid(&race, &runtime);
-    servers(&race, &runtime);
+    shapes(&race, &runtime);
+    rendezvous(&race, &runtime);
     batches(&race, &runtime);
     oneshots(&race, &runtime);
     #[cfg(unix)]
     light::race(&race, &runtime);
-}
-
-fn label(capacity: Capacity) -> String {
-    capacity.map_or("unbounded".to_owned(), |capacity| format!("cap {capacity}"))
 }
 
 /// The cells of one table, printed as they finish.
@@ -125,11 +122,11 @@ fn grid(race: &Race, runtime: &Runtime) {
     );
 }
 
-fn servers(race: &Race, runtime: &Runtime) {
-    let mut sheet = Sheet::new(race, "Shapes that servers have");
+fn shapes(race: &Race, runtime: &Runtime) {
+    let mut sheet = Sheet::new(race, "Shapes outside the grid");
     let flow = |senders, receivers, capacity, work| Flow { senders, receivers, capacity, work };
     let name = |what: &str, flow: Flow| {
-        format!("server {what} {}x{}, {}", flow.senders, flow.receivers, label(flow.capacity))
+        format!("shape {what} {}x{}, {}", flow.senders, flow.receivers, label(flow.capacity))
     };
 
     for (what, flow) in [
@@ -156,20 +153,6 @@ fn servers(race: &Race, runtime: &Runtime) {
             each_for_tasks!(P => task_flow::<Big, P>(runtime, flow)),
         );
     }
-    sheet.add(
-        "server 100 ping-pongs, cap 16",
-        400,
-        each_for_tasks!(P => task_ping_pong::<P>(runtime, Some(16), 100)),
-    );
-    sheet.add(
-        "server four stages, cap 64",
-        256,
-        each_for_tasks!(P => task_stages::<P>(runtime, Some(64))),
-    );
-    for capacity in [Some(16), None] {
-        let name = format!("server short-lived, {}", label(capacity));
-        sheet.add(&name, 64, each_for_tasks!(P => task_short_lived::<P>(runtime, capacity)));
-    }
     for flow in [flow(1, 1, Some(64), 100), flow(4, 4, Some(64), 2000)] {
         sheet.add(
             &name("threads with work", flow),
@@ -178,10 +161,40 @@ fn servers(race: &Race, runtime: &Runtime) {
         );
     }
     sheet.add(
-        "server threads ping-pong, unbounded",
+        "shape threads ping-pong, unbounded",
         64,
         each_for_threads!(P => thread_ping_pong::<P>(None)),
     );
+    sheet.summarise();
+}
+
+fn rendezvous(race: &Race, runtime: &Runtime) {
+    let mut sheet = Sheet::new(race, "Rendezvous between tasks");
+    let one = support::one_thread();
+    for (threads, runtime) in [("all threads", runtime), ("one thread", &one)] {
+        for (senders, receivers) in [(1, 1), (4, 4), (100, 1), (100, 100)] {
+            let flow = Flow { senders, receivers, capacity: Some(0), work: 0 };
+            let name = format!("rendezvous {senders}x{receivers}, {threads}");
+            sheet.add(
+                &name,
+                400,
+                each!(P => task_flow::<u64, P>(runtime, flow); Handover Flume KanalAsync),
+            );
+            let name = format!("rendezvous {senders}x{receivers}, 256 bytes, {threads}");
+            sheet.add(
+                &name,
+                400,
+                each!(P => task_flow::<Big, P>(runtime, flow); Handover Flume KanalAsync),
+            );
+        }
+        for pairs in [1, 100] {
+            sheet.add(
+                &format!("rendezvous ping-pong of {pairs}, {threads}"),
+                400,
+                each!(P => task_ping_pong::<P>(runtime, Some(0), pairs); Handover Flume KanalAsync),
+            );
+        }
+    }
     sheet.summarise();
 }
 
