@@ -1,17 +1,19 @@
 //! Reporting messages that will never be handled.
 
-use super::status::Status;
-use super::{ActorId, StopReason, TARGET};
+use super::id::ActorId;
+use super::reason::StopReason;
 use std::any::{Any, type_name};
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
-pub(super) type Hook = Arc<dyn Fn(DeadLetter) + Send + Sync>;
+pub(crate) type Hook = Arc<dyn Fn(DeadLetter) + Send + Sync>;
 
 /// A message that will never be handled, as given to
-/// [`Builder::on_dead_letter`](super::Builder::on_dead_letter). See there for an example.
+/// [`Builder::on_dead_letter`](crate::actor::Builder::on_dead_letter). See there for an example.
 pub struct DeadLetter {
-    actor: Arc<Status>,
+    actor_id: ActorId,
+    actor_name: Cow<'static, str>,
     reason: DeadLetterReason,
     message_type: &'static str,
     message: Box<dyn Any + Send>,
@@ -23,43 +25,29 @@ pub struct DeadLetter {
 pub enum DeadLetterReason {
     /// The actor stopped first, for this reason.
     Stopped(StopReason),
-    /// A [`Topic`](super::Topic) found the mailbox full, and was not to wait.
+    /// A [`Topic`](crate::actor::Topic) found the mailbox full, and was not to wait.
     MailboxFull,
 }
 
 impl DeadLetter {
-    /// Gives `message` to `tracing` and to the hook of `actor`. A panic in the hook, or in the
-    /// message's destructor, goes no further.
-    pub(super) fn report<M: Send + 'static>(
-        actor: &Arc<Status>,
+    pub(crate) fn new<M: Send + 'static>(
+        actor_id: ActorId,
+        actor_name: Cow<'static, str>,
         reason: DeadLetterReason,
         message: M,
-    ) {
-        let message_type = type_name::<M>();
-        let (name, id) = (actor.name(), actor.id);
-        tracing::warn!(target: TARGET, actor = name, %id, message_type, ?reason, "dead letter");
-        let _ = StopReason::catch(|| match &actor.dead_letters {
-            Some(hook) => {
-                let (actor, message) = (Arc::clone(actor), Box::new(message));
-                hook(Self { actor, reason, message_type, message });
-            }
-            None => drop(message),
-        });
-    }
-
-    /// Reports a message that a closed mailbox refused, when there is no sender to hand it back to.
-    pub(super) fn refused<M: Send + 'static>(actor: &Arc<Status>, message: M) {
-        Self::report(actor, DeadLetterReason::Stopped(actor.closed_because()), message);
+    ) -> Self {
+        let (message_type, message) = (type_name::<M>(), Box::new(message));
+        Self { actor_id, actor_name, reason, message_type, message }
     }
 
     /// The id of the actor that it was meant for.
     pub fn actor_id(&self) -> ActorId {
-        self.actor.id
+        self.actor_id
     }
 
     /// The name of the actor that it was meant for.
     pub fn actor_name(&self) -> &str {
-        self.actor.name()
+        &self.actor_name
     }
 
     /// Why it will not be handled.

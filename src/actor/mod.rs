@@ -66,54 +66,57 @@ macro_rules! example {
     };
 }
 
-// What users implement.
-mod context;
-mod handler;
-mod responder;
+// Each group uses only those before it.
 
-// What users hold.
-mod address;
-mod builder;
-mod recipient;
-mod registry;
-mod supervisor;
-mod topic;
-mod watch;
-
-// What users are told.
-mod dead_letter;
-mod error;
+// What is said about an actor.
+mod id;
 mod reason;
 
-// A message's way to its handler.
-mod ask;
+// How its troubles are reported.
+mod dead_letter;
 mod deadlock;
-mod feed;
-mod inbox;
-mod letter;
+
+// What its handles share.
+mod cell;
+
+// Where its messages come from.
 mod mailbox;
 mod sources;
 
-// A running actor.
-mod life;
-mod seat;
-mod status;
+// What users implement.
+mod handler;
 
-pub use address::{Addr, WeakAddr};
-pub use builder::{Builder, builder, spawn};
-pub use context::Context;
+// What users send through.
+mod address;
+
+// What an actor can do to itself.
+mod context;
+
+// Names and topics.
+mod discovery;
+
+// An actor's task.
+mod lifecycle;
+
+// A supervisor's task.
+mod supervisor;
+
+// Starting actors.
+mod spawn;
+
+pub use address::{Addr, AskError, FeedError, Recipient, RegisterError, WeakAddr, WeakRecipient};
+pub use context::{Terminated, Watchable};
 pub use dead_letter::{DeadLetter, DeadLetterReason};
-pub use error::{AskError, Cycle, FeedError, RegisterError};
-pub use handler::{Actor, DeferredHandler, Handler};
+pub use deadlock::Cycle;
+pub use discovery::{Published, Topic, lookup, register, unregister};
+pub use handler::{Actor, Context, DeferredHandler, Handler};
+pub use id::ActorId;
+pub use lifecycle::Restart;
+pub use mailbox::Responder;
 pub use reason::StopReason;
-pub use recipient::{Recipient, WeakRecipient};
-pub use registry::{lookup, register, unregister};
-pub use responder::Responder;
 pub use sources::SourceId;
-pub use status::ActorId;
-pub use supervisor::{Restart, Strategy, Supervisor, SupervisorBuilder};
-pub use topic::{Published, Topic};
-pub use watch::{Terminated, Watchable};
+pub use spawn::{Builder, builder, spawn};
+pub use supervisor::{Strategy, Supervisor, SupervisorBuilder};
 
 #[doc(no_inline)]
 pub use crate::BoxError;

@@ -28,7 +28,7 @@ pub enum StopReason {
     Killed,
     /// A handler, a hook or the factory panicked, with this message.
     Panicked(Arc<str>),
-    /// Its `started` hook returned this error, or it called [`fail`](super::Context::fail).
+    /// Its `started` hook returned this error, or it called [`fail`](crate::actor::Context::fail).
     Failed(Arc<dyn Error + Send + Sync>),
     /// A supervisor reached its restart limit.
     #[non_exhaustive]
@@ -47,7 +47,7 @@ impl StopReason {
     }
 
     /// Takes `later` as the reason, unless this is a failure, which must not be covered up.
-    pub(super) fn supersede(&mut self, later: Self) {
+    pub(crate) fn supersede(&mut self, later: Self) {
         if !self.is_failure() {
             *self = later;
         }
@@ -55,7 +55,7 @@ impl StopReason {
 
     /// Runs the user's code, and turns a panic into a reason.
     #[inline]
-    pub(super) fn catch<R>(code: impl FnOnce() -> R) -> Result<R, Self> {
+    pub(crate) fn catch<R>(code: impl FnOnce() -> R) -> Result<R, Self> {
         catch_unwind(AssertUnwindSafe(code)).map_err(Self::from_panic)
     }
 

@@ -1,12 +1,11 @@
 //! Which children are restarted, how soon, and how often.
 
-use crate::actor::StopReason;
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 use tokio::time::Instant;
 
-/// Which children restart along with one that has ended. See [`Supervisor`](super::Supervisor) for
+/// Which children restart along with one that has ended. See [`Supervisor`](crate::actor::Supervisor) for
 /// an example.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -18,31 +17,6 @@ pub enum Strategy {
     OneForAll,
     /// Those added after it. Each child starts once the one before it has started.
     RestForOne,
-}
-
-/// When a child is restarted. None is after a [stop](crate::actor::Addr::stop) or a
-/// [kill](crate::actor::Addr::kill) through its address. See [`Supervisor`](super::Supervisor) for
-/// an example.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Restart {
-    /// After a failure, with its siblings, and after it [stops itself](crate::actor::Context::stop).
-    #[default]
-    Permanent,
-    /// After a [failure](StopReason::is_failure), and with its siblings.
-    Transient,
-    /// Never. Its end does not affect its siblings or count towards the limit.
-    Temporary,
-}
-
-impl Restart {
-    pub(in crate::actor) fn applies_to(self, reason: &StopReason) -> bool {
-        match self {
-            Self::Permanent => true,
-            Self::Transient => reason.is_failure() || matches!(reason, StopReason::Restarting),
-            Self::Temporary => false,
-        }
-    }
 }
 
 /// A limit on restarts, over a sliding window.

@@ -11,16 +11,17 @@
 //! | `to_start` | when nothing is left to halt; first first, and one at a time if the strategy is ordered |
 //! | `starting` | on reporting `Up` |
 //!
-//! For deadlock detection a supervisor has two seats. Children that are down wait on the *gate*,
+//! For deadlock detection a supervisor has two members. Children that are down wait on the *gate*,
 //! which waits on whichever child holds them up. A parent waits on the *front*, which waits on the
 //! gate and on any other child that has yet to start.
 
-use super::link::{Child, Event, Link, Order, State};
-use super::policy::{Backoff, Limit};
-use super::{Restart, Strategy};
+use super::child::{Child, Event, Link, Order, State, wait};
+use super::policy::{Backoff, Limit, Strategy};
+use crate::actor::cell::{MemberKey, MemberRef};
 use crate::actor::deadlock::Waiting;
-use crate::actor::seat::{SeatKey, SeatRef};
-use crate::actor::{StopReason, TARGET, after};
+use crate::actor::lifecycle::{Parent, Restart};
+use crate::actor::reason::StopReason;
+use crate::actor::{TARGET, after};
 use crate::channel::Receiver;
 use crate::primitives::Arc;
 use std::collections::{BTreeMap, BTreeSet};
@@ -73,7 +74,7 @@ struct Ending {
 /// The child that has been told to halt.
 #[derive(Clone, Copy)]
 struct Halting {
-    key: SeatKey,
+    key: MemberKey,
     /// When it will be interrupted, unless it has been.
     deadline: Option<Instant>,
     /// Whether it has had its `Break`. A second could reach its `stopped` hook.
@@ -83,32 +84,32 @@ struct Halting {
 /// See the module's description.
 pub(super) struct Tree {
     policy: Policy,
-    gate: SeatRef,
-    front: SeatRef,
+    gate: MemberRef,
+    front: MemberRef,
     _front_waits_on_gate: Waiting,
     events: Receiver<Event>,
     parent: Option<(Arc<Link>, Restart)>,
     phase: Phase,
     ending: Option<Ending>,
     /// In the order in which they were added.
-    children: BTreeMap<SeatKey, Box<Child>>,
-    to_halt: BTreeSet<SeatKey>,
+    children: BTreeMap<MemberKey, Box<Child>>,
+    to_halt: BTreeSet<MemberKey>,
     halting: Option<Halting>,
-    resting: BTreeSet<(Instant, SeatKey)>,
-    to_start: BTreeSet<SeatKey>,
-    starting: BTreeSet<SeatKey>,
+    resting: BTreeSet<(Instant, MemberKey)>,
+    to_start: BTreeSet<MemberKey>,
+    starting: BTreeSet<MemberKey>,
 }
 
 impl Tree {
     pub(super) fn new(
         policy: Policy,
-        [gate, front]: [SeatRef; 2],
+        [gate, front]: [MemberRef; 2],
         events: Receiver<Event>,
         parent: Option<(Arc<Link>, Restart)>,
     ) -> Self {
         Self {
             policy,
-            _front_waits_on_gate: Waiting::for_seat(&front, &gate),
+            _front_waits_on_gate: wait(&front, &gate),
             gate,
             front,
             events,
@@ -212,12 +213,12 @@ impl Tree {
         self.ending.as_ref().is_none_or(|ending| ending.manner == Manner::Drain)
     }
 
-    fn child_down(&mut self, key: SeatKey, reason: StopReason, now: Instant) {
+    fn child_down(&mut self, key: MemberKey, reason: StopReason, now: Instant) {
         let restarts = self.restarts_children();
         let Some(child) = self.children.get_mut(&key) else { return };
         let uptime = child.went_down(&self.gate, now);
         self.starting.remove(&key);
-        let (supervisor, name) = (self.gate.status.name(), child.name());
+        let (supervisor, name) = (self.gate.cell.name(), child.name());
 
         if !restarts {
             child.dismiss(Order::Abort);
@@ -247,7 +248,7 @@ impl Tree {
         }
     }
 
-    fn halt(&mut self, keys: impl std::ops::RangeBounds<SeatKey>) {
+    fn halt(&mut self, keys: impl std::ops::RangeBounds<MemberKey>) {
         let running = self.children.range(keys).filter(|(_, child)| !child.is_down());
         self.to_halt.extend(running.map(|(key, _)| *key));
     }
@@ -287,7 +288,7 @@ impl Tree {
         if let Some((_, child)) = self.children.last_key_value()
             && ending.deadline.is_some_and(|deadline| deadline <= now)
         {
-            let (supervisor, child) = (self.gate.status.name(), child.name());
+            let (supervisor, child) = (self.gate.cell.name(), child.name());
             tracing::warn!(target: TARGET, supervisor, child, "shutdown deadline passed");
             self.end(Manner::Abort, StopReason::Killed, None);
         }
@@ -314,18 +315,18 @@ impl Tree {
         });
         let Some(due) = halting.deadline else { return };
         let child = &self.children[&halting.key];
-        let (supervisor, name) = (self.gate.status.name(), child.name());
+        let (supervisor, name) = (self.gate.cell.name(), child.name());
         if due <= now || matches!(self.phase, Phase::Halting { hurried: true, .. }) {
             tracing::warn!(target: TARGET, supervisor, child = name, "interrupted for a restart");
             halting.deadline = None;
             child.link.set_awaited(None);
             return child.order(Order::Interrupt);
         }
-        let wait = || Waiting::for_seat(&self.gate, &child.reports_from);
-        child.link.set_awaited(Some(wait()));
+        let waiting = || wait(&self.gate, &child.reports_from);
+        child.link.set_awaited(Some(waiting()));
         // A handler that is waiting for a sibling that is down would only use up its grace.
         if !halting.broken
-            && let Some(cycle) = wait().break_cycle()
+            && let Some(cycle) = waiting().break_cycle()
         {
             tracing::warn!(target: TARGET, supervisor, child = name, %cycle, "interrupted for a restart");
             halting.broken = true;
@@ -353,7 +354,7 @@ impl Tree {
             child.state = State::Starting;
             if ordered || owes_up {
                 let waiter = if ordered { &self.gate } else { &self.front };
-                child.link.set_awaited(Some(Waiting::for_seat(waiter, &child.reports_from)));
+                child.link.set_awaited(Some(wait(waiter, &child.reports_from)));
             }
             child.order(Order::Start);
             self.starting.insert(key);
@@ -371,7 +372,7 @@ impl Drop for Tree {
         self.events.close();
         // Children are left only if the runtime dropped this task.
         let ending = self.ending.take().filter(|_| self.children.is_empty());
-        self.gate.status.announce_end(ending.map_or(StopReason::Killed, |ending| ending.reason));
+        self.gate.cell.announce_end(ending.map_or(StopReason::Killed, |ending| ending.reason));
         self.parent.iter().for_each(|(parent, _)| parent.gone());
     }
 }

@@ -1,0 +1,49 @@
+//! Waiting for an actor to start or to end.
+
+use super::current::wait_for;
+use super::state::ActorCell;
+use crate::actor::deadlock::{Kind, On};
+use crate::actor::reason::StopReason;
+use crate::primitives::Arc;
+use crate::wait::{Caller, Deadline, Watch, block_on};
+use std::future::poll_fn;
+use std::sync::atomic::Ordering::SeqCst;
+
+impl ActorCell {
+    pub(crate) async fn started(self: Arc<Self>) -> Result<(), StopReason> {
+        // SeqCst pairs with the swap in `announce_start`.
+        let has_started = || self.has_started.load(SeqCst);
+        self.until(|| self.has_ended() || has_started()).await;
+        if has_started() { Ok(()) } else { Err(self.end()) }
+    }
+
+    pub(crate) async fn stopped(self: Arc<Self>) -> StopReason {
+        let _waiting = wait_for(&self, On::Every, || Kind::Plain);
+        self.until(|| self.has_ended()).await;
+        self.end()
+    }
+
+    pub(crate) fn stopped_blocking(&self) -> StopReason {
+        self.block_until(|| self.has_ended());
+        self.end()
+    }
+
+    /// Waits for something that the watchers are told of, and that then stays true.
+    fn until(&self, holds: impl Fn() -> bool) -> impl Future<Output = ()> {
+        let mut watch = Watch::new(&self.watchers);
+        poll_fn(move |context| watch.poll_until(Caller::future(context), &holds))
+    }
+
+    fn block_until(&self, holds: impl Fn() -> bool) {
+        let mut watch = Watch::new(&self.watchers);
+        block_on(Deadline::Never, |caller| watch.poll_until(caller, &holds));
+    }
+
+    fn has_ended(&self) -> bool {
+        self.ended.get().is_some()
+    }
+
+    fn end(&self) -> StopReason {
+        self.ended.get().expect("the watch has seen the end").clone()
+    }
+}

@@ -1,0 +1,10 @@
+//! What users implement, and how each message comes to it.
+
+mod dispatch;
+mod next;
+mod traits;
+
+pub(crate) use dispatch::reopen;
+pub(crate) use next::Next;
+pub use traits::{Actor, Context, DeferredHandler, Handler};
+pub(crate) use traits::{AnyEnvelope, Inbox};

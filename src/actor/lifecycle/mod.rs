@@ -1,0 +1,8 @@
+//! Running an actor, from its first hook to its end.
+
+mod restart;
+mod task;
+
+pub(crate) use restart::Parent;
+pub use restart::Restart;
+pub(crate) use task::ActorTask;

@@ -1,0 +1,5 @@
+//! Starting actors and groups.
+
+mod builder;
+
+pub use builder::{Builder, builder, spawn};
