@@ -16,10 +16,10 @@ pub(crate) fn each_despite_panics(mut step: impl FnMut() -> bool) {
             discard_panic(payload);
         }
     }
-    if let Some(payload) = first
-        && !std::thread::panicking()
-    {
-        resume_unwind(payload);
+    match first {
+        Some(payload) if std::thread::panicking() => discard_panic(payload),
+        Some(payload) => resume_unwind(payload),
+        None => {}
     }
 }
 

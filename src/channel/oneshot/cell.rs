@@ -10,7 +10,7 @@
 //! - **The cell** is freed by whichever side sets its `gone` flag second. A side with no waker to
 //!   take sets it in the same swap that ends the wait, so a send costs one swap.
 
-use crate::primitives::{AtomicU8, UnsafeCell};
+use crate::primitives::{AtomicU8, UnsafeCell, each_despite_panics};
 use crate::wait::Refusal;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
@@ -271,27 +271,52 @@ impl<T> Output<T> {
         }
     }
 
-    /// Refuses the value, unless it has been sent already. Returns the sender's waker.
-    #[must_use]
-    pub(super) fn close(&mut self) -> Option<Waker> {
-        let cell = self.0.as_ref()?;
-        let (before, _) = cell.end(RECEIVER, SENDER, 0, 0, false)?;
-        if before & SENDER.ended == 0 {
-            // SAFETY: we ended first, so the sender will never take our waker.
-            drop(unsafe { cell.replace_waker(RECEIVER, None) });
-        }
-        // SAFETY: the flags are those of our own `end`.
-        unsafe { cell.owed_waker(before, RECEIVER, SENDER) }
+    /// Refuses the value, unless it has been sent already.
+    pub(super) fn close(&mut self) {
+        self.end().finish();
     }
 
+    /// Closes, without running any of the user's code.
+    fn end(&mut self) -> Wakers {
+        let mut wakers = Wakers { own: None, senders: None };
+        if let Some(cell) = &self.0
+            && let Some((before, _)) = cell.end(RECEIVER, SENDER, 0, 0, false)
+            && before & SENDER.ended == 0
+        {
+            // SAFETY: we ended first, so the sender will never take our waker. The flags are those
+            // of our own `end`.
+            unsafe {
+                wakers.own = cell.replace_waker(RECEIVER, None);
+                wakers.senders = cell.owed_waker(before, RECEIVER, SENDER);
+            }
+        }
+        wakers
+    }
+
+    /// Leaves before it runs any of the user's code, so that a panic there leaks nothing.
     #[inline(never)]
     fn abandon(&mut self) {
-        let waker = self.close();
+        let wakers = self.end();
         let mut unwanted = None;
         let _ = self.try_take(&mut unwanted);
-        if let Some(waker) = waker {
-            waker.wake();
-        }
+        wakers.finish();
+    }
+}
+
+/// The wakers that a close has taken out of the cell.
+struct Wakers {
+    own: Option<Waker>,
+    senders: Option<Waker>,
+}
+
+impl Wakers {
+    /// Wakes the sender's and drops the receiver's own, even if either panics.
+    fn finish(mut self) {
+        each_despite_panics(|| {
+            self.senders.take().into_iter().for_each(Waker::wake);
+            drop(self.own.take());
+            false
+        });
     }
 }
 

@@ -149,9 +149,7 @@ impl<T> Receiver<T> {
 
     /// Makes a later send fail. A message that was sent before can still be received.
     pub fn close(&mut self) {
-        if let Some(waker) = self.output.close() {
-            waker.wake();
-        }
+        self.output.close();
     }
 }
 
