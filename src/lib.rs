@@ -80,3 +80,9 @@ pub use primitives::hooks;
 #[cfg(loom)]
 #[doc(hidden)]
 pub use primitives::rare;
+
+/// For this crate's own measurements of memory. It is no part of the stable API.
+#[doc(hidden)]
+pub mod __garbage {
+    pub use crate::primitives::reclaim::{collect, stall};
+}

@@ -16,6 +16,7 @@ mod pool {
     mod sleep;
 
     mod raw {
+        pub mod deque;
         pub mod fork;
         pub mod join;
         pub mod scope;

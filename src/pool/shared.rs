@@ -5,13 +5,13 @@ use super::contain::contain;
 use super::error::JobError;
 use super::inbox::Inbox;
 use super::patience::Pace;
+use super::raw::deque::Stealer;
 use super::raw::{Entry, Fork};
 use super::sleep::{Family, Sleep};
 use super::stats::Tally;
 use super::worker::Deques;
 use crate::primitives::{AtomicBool, AtomicU64, AtomicUsize, Mutex};
 use crate::wait::Look;
-use crossbeam_deque::{Steal, Stealer};
 use crossbeam_utils::CachePadded;
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
@@ -26,9 +26,9 @@ pub(super) struct Seat {
 }
 
 /// Written by the seat's worker alone.
-#[derive(Default)]
 pub(super) struct Activity {
-    /// The family of its forks. Stored before they are pushed, and ordered as they are.
+    /// The family of its forks. Stored before they are pushed, and ordered as they are. Between
+    /// jobs it is one that no other seat has.
     pub(super) family: AtomicU64,
     pub(super) tally: Tally,
 }
@@ -38,18 +38,6 @@ impl Seat {
     pub(super) fn offers(&self, family: Family) -> bool {
         !self.forks.is_empty() && self.activity.family.load(Relaxed) == family.0
     }
-}
-
-/// Takes the oldest value of a deque, if it has any.
-#[inline]
-pub(super) fn steal<T>(deque: &Stealer<T>) -> Option<T> {
-    // Looking is cheaper than the attempt, which pins the thread.
-    while !deque.is_empty() {
-        if let Steal::Success(value) = deque.steal() {
-            return Some(value);
-        }
-    }
-    None
 }
 
 /// See the module's description.
@@ -72,14 +60,17 @@ pub(super) struct Shared {
 
 impl Shared {
     pub(super) fn new(deques: &[Deques], capacity: usize, threads: Threads) -> Self {
-        let seat = |deques: &Deques| Seat {
+        let seat = |(index, deques): (u64, &Deques)| Seat {
             jobs: deques.jobs.stealer(),
             forks: deques.forks.stealer(),
-            activity: CachePadded::default(),
+            activity: CachePadded::new(Activity {
+                family: AtomicU64::new(index),
+                tally: Tally::default(),
+            }),
         };
         Self {
             inbox: Inbox::new(capacity),
-            seats: deques.iter().map(seat).collect(),
+            seats: (0..).zip(deques).map(seat).collect(),
             strays: Mutex::new(VecDeque::new()),
             has_strays: AtomicBool::new(false),
             sleep: Sleep::new(deques.len()),
@@ -142,7 +133,7 @@ impl Shared {
     pub(super) fn discard_all(&self) {
         self.discarding.store(true, Relaxed);
         self.close();
-        let spawned = || self.seats.iter().find_map(|seat| steal(&seat.jobs));
+        let spawned = || self.seats.iter().find_map(|seat| seat.jobs.steal());
         while let Some(entry) = self.inbox.pop(Look::Sure).or_else(spawned) {
             match entry.claim() {
                 Some(claim) => claim.refuse(JobError::DISCARDED),

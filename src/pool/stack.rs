@@ -4,6 +4,7 @@
 //! half of it is used, the worker lends its seat to a fresh thread for the next step, and sleeps
 //! until that returns.
 
+use super::contain::contain;
 use super::worker::{Deques, Worker};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::thread;
@@ -64,10 +65,16 @@ impl Worker {
         let lent = &mut *deques;
         thread::scope(|scope| {
             let relief = pool.threads.builder(index).spawn_scoped(scope, || {
-                pool.threads.run_start_hook(index);
-                *lent = Worker::occupy(pool, index, std::mem::replace(lent, Deques::new()), step);
+                let deques = std::mem::replace(lent, Deques::new());
+                // The hook runs as the worker, so that it can wait for a job although the seat's own
+                // thread is asleep. If it panics, the step is left to that thread.
+                *lent = Worker::occupy(pool, index, deques, |worker| {
+                    contain(|| {
+                        pool.threads.run_start_hook(index);
+                        step(worker);
+                    });
+                });
             });
-            // Only the start hook can panic, and then the step has not run.
             drop(relief.map(thread::ScopedJoinHandle::join));
         });
     }

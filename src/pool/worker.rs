@@ -12,17 +12,17 @@
 //! A worker's deque of forks holds one family at a time, which its seat advertises, so a helper knows
 //! where to steal. A fork that turns out to be a stranger's joins the pool's strays.
 //!
-//! The deques are Chase and Lev's, and the scheduling is Blumofe and Leiserson's work stealing.
+//! The scheduling is Blumofe and Leiserson's work stealing.
 
 use super::error::JobError;
 use super::patience::Patience;
+use super::raw::deque::Owner;
 use super::raw::{Claim, Entry, Fork};
-use super::shared::{Seat, Shared, steal};
+use super::shared::{Seat, Shared};
 use super::sleep::Family;
 use super::stack::Stack;
 use crate::primitives::Arc;
 use crate::wait::Look;
-use crossbeam_deque::Worker as Deque;
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
@@ -34,13 +34,18 @@ const FAIR_TURNS: u32 = 32;
 
 /// The ends of a worker's deques that only it uses.
 pub(super) struct Deques {
-    pub(super) jobs: Deque<Entry>,
-    pub(super) forks: Deque<Fork>,
+    pub(super) jobs: Owner<Entry>,
+    pub(super) forks: Owner<Fork>,
 }
 
 impl Deques {
     pub(super) fn new() -> Self {
-        Self { jobs: Deque::new_lifo(), forks: Deque::new_lifo() }
+        Self { jobs: Owner::new(), forks: Owner::new() }
+    }
+
+    fn trim(&self) {
+        self.jobs.trim();
+        self.forks.trim();
     }
 }
 
@@ -138,6 +143,7 @@ impl Worker {
                 self.perform(work, || ());
                 (jobs, turn) = (jobs.saturating_add(1), (turn + 1) % FAIR_TURNS);
             }
+            self.deques.borrow().trim();
             out_of_work = Instant::now();
             self.pool.pace.note(jobs, out_of_work.saturating_duration_since(start), patience);
         }
@@ -161,12 +167,16 @@ impl Worker {
             }
             Work::Fork(fork) => {
                 become_busy();
+                let own = self.family();
                 self.adopt(fork.family());
                 fork.run(self);
                 // A piece of a scope can leave more behind.
                 while let Some(fork) = self.pop_fork() {
                     fork.run(self);
                 }
+                // A waker or a destructor that runs between jobs may fork. If it helped a stranger's
+                // family meanwhile, it could leave pieces behind for the next job to hide.
+                self.adopt(own);
             }
         }
     }
@@ -175,7 +185,7 @@ impl Worker {
     fn find(&self, turn: u32) -> Option<Work> {
         let overdue = match turn {
             0 => self.pool.inbox.pop(Look::Glance).map(Work::Outside),
-            1 => steal(&self.seat().jobs).map(Work::Job),
+            1 => self.seat().jobs.steal().map(Work::Job),
             _ => None,
         };
         overdue
@@ -190,7 +200,7 @@ impl Worker {
             .or_else(|| self.pool.pop_stray(None).map(Work::Fork))
             .or_else(|| {
                 self.rob(|seat| {
-                    steal(&seat.jobs).map(Work::Job).or_else(|| steal(&seat.forks).map(Work::Fork))
+                    seat.jobs.steal().map(Work::Job).or_else(|| seat.forks.steal().map(Work::Fork))
                 })
             })
     }
@@ -244,7 +254,7 @@ impl Worker {
         self.pool.note_spent_entry();
         let family = self.family();
         if !self.deques.borrow().forks.is_empty() {
-            self.pool.push_strays(family, std::iter::from_fn(|| steal(&self.seat().forks)));
+            self.pool.push_strays(family, std::iter::from_fn(|| self.seat().forks.steal()));
         }
         self.with_room(|worker| worker.run_job(claim));
         self.adopt(family);
@@ -311,7 +321,7 @@ impl Worker {
     fn find_kin(&self, family: Family) -> Option<Fork> {
         let fork = (self.pop_fork())
             .or_else(|| self.pool.pop_stray(Some(family)))
-            .or_else(|| self.rob(|seat| seat.offers(family).then(|| steal(&seat.forks))?))?;
+            .or_else(|| self.rob(|seat| seat.offers(family).then(|| seat.forks.steal())?))?;
         if fork.family() == family {
             return Some(fork);
         }

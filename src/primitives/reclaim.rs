@@ -1,9 +1,12 @@
 //! Freeing nodes that other threads may still be reading, through crossbeam-epoch.
 //!
+//! The collector is this crate's own. Pinning one runs whatever has been deferred to it, and other
+//! crates defer their users' destructors to the default one. Ours only ever frees memory.
+//!
 //! crossbeam-epoch counts retired objects and not their bytes, so left alone a thread could sit on
 //! 64 large blocks. This module counts the bytes.
 //!
-//! One thread that stalls while pinned stops all reclamation in the process: never park, and never
+//! One thread that stalls while pinned stops all of this crate's reclamation: never park, and never
 //! run the user's code, while holding a [`Guard`].
 
 use super::per_thread;
@@ -12,7 +15,22 @@ use std::cell::Cell;
 #[cfg(loom)]
 pub(crate) use super::model::epoch::{Guard, pin};
 #[cfg(not(loom))]
-pub(crate) use crossbeam_epoch::{Guard, pin};
+pub(crate) use crossbeam_epoch::Guard;
+
+/// Keeps what this thread can reach from being freed while the guard lives.
+#[cfg(not(loom))]
+#[inline]
+pub(crate) fn pin() -> Guard {
+    use crossbeam_epoch::{Collector, LocalHandle};
+    use std::sync::LazyLock;
+
+    static COLLECTOR: LazyLock<Collector> = LazyLock::new(Collector::new);
+    std::thread_local! {
+        static HANDLE: LocalHandle = COLLECTOR.register();
+    }
+    // The thread-local is gone if this call comes from another thread-local's destructor.
+    HANDLE.try_with(LocalHandle::pin).unwrap_or_else(|_| COLLECTOR.register().pin())
+}
 
 /// Bytes a thread retires between flushes. A flush costs an allocation and a look at every thread,
 /// and about three flushes' worth stays unreclaimed after a burst.
@@ -38,4 +56,16 @@ pub(crate) unsafe fn retire(guard: &Guard, bytes: usize, free: impl FnOnce()) {
     if flush {
         guard.flush();
     }
+}
+
+/// Frees what this thread has just retired, unless another thread stays pinned or there is a backlog.
+pub fn collect() {
+    // Each flush can end one epoch, and garbage has to outlive two.
+    (0..3).for_each(|_| pin().flush());
+}
+
+/// Calls `action` while pinned, as a thread that is suspended inside a linked structure is.
+pub fn stall(action: impl FnOnce()) {
+    let _pinned = pin();
+    action();
 }

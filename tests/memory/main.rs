@@ -31,11 +31,11 @@ fn alone(test: impl FnOnce() + Send + 'static) {
 /// Each round retires something, which leaves crossbeam-epoch with the same number of its own 2 KiB
 /// bags every time.
 fn collect_garbage() {
-    let mut guard = crossbeam_epoch::pin();
+    let stack = handover::stack::TreiberStack::new();
     for _ in 0..64 {
-        guard.defer(|| ());
-        guard.flush();
-        guard.repin();
+        stack.push([0u8; 100]);
+        stack.pop();
+        handover::__garbage::collect();
     }
 }
 

@@ -6,7 +6,7 @@ use crate::support::allocator;
 pub fn collect_garbage() -> isize {
     let mut last = isize::MAX;
     loop {
-        (0..8).for_each(|_| crossbeam_epoch::pin().flush());
+        (0..3).for_each(|_| handover::__garbage::collect());
         let live = allocator::process().bytes;
         if live >= last {
             return live;

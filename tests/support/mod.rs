@@ -11,11 +11,18 @@ pub mod allocator;
 mod drops;
 mod example;
 mod rng;
+mod spy;
 mod task;
 mod watchdog;
 
 pub use drops::{Drops, OnDrop, Tracked, panics};
 pub use example::example_binary;
 pub use rng::Rng;
+pub use spy::{Touch, spy};
 pub use task::{Task, Wakes, finish, waker_fn};
 pub use watchdog::{PATIENCE, eventually, watchdog};
+
+/// `size`, or under Miri, which is thousands of times slower, something near its square root.
+pub const fn scaled(size: usize) -> usize {
+    if cfg!(miri) && size > 16 { 12 + size.isqrt() / 4 } else { size }
+}

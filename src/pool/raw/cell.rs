@@ -4,6 +4,7 @@
 //! it or to refuse it, and exactly one claim succeeds. The stage belongs to nobody before that, to
 //! the claimant until it fires `done`, and to the `Outcome` afterwards.
 
+use super::deque::Pointer;
 use crate::pool::contain::contain;
 use crate::pool::error::JobError;
 use crate::primitives::{Arc, AtomicBool, UnsafeCell};
@@ -21,11 +22,14 @@ enum Stage<F, R> {
 }
 
 struct Header {
+    /// Gives a pointer to this header its cell's type again, after a stay in a deque.
+    widen: fn(*const ()) -> *const dyn Runnable,
     /// `Relaxed`: it only picks the claimant, who has seen the closure through its own pointer.
     claimed: AtomicBool,
     done: Signal,
 }
 
+#[repr(C)]
 struct Cell<F, R> {
     header: Header,
     stage: UnsafeCell<Stage<F, R>>,
@@ -104,7 +108,8 @@ where
     F: FnOnce() -> R + Send + 'static,
     R: Send + 'static,
 {
-    let header = Header { claimed: AtomicBool::new(false), done: Signal::new() };
+    let widen = |cell: *const ()| cell.cast::<Cell<F, R>>() as *const dyn Runnable;
+    let header = Header { widen, claimed: AtomicBool::new(false), done: Signal::new() };
     let cell = Arc::new(Cell { header, stage: UnsafeCell::new(Stage::Queued(work)) });
     (Entry(ManuallyDrop::new(Arc::clone(&cell) as Arc<dyn Runnable>)), Outcome(cell))
 }
@@ -120,6 +125,22 @@ impl Entry {
 
     pub(in crate::pool) fn is_claimed(&self) -> bool {
         self.0.header().claimed.load(Relaxed)
+    }
+}
+
+impl Pointer for Entry {
+    #[inline]
+    fn into_raw(self) -> *mut () {
+        let mut entry = ManuallyDrop::new(self);
+        // SAFETY: the entry is not dropped, so its reference is taken once.
+        let cell = unsafe { ManuallyDrop::take(&mut entry.0) };
+        Arc::into_raw(cell).cast_mut().cast()
+    }
+
+    #[inline]
+    unsafe fn from_raw(raw: *mut ()) -> Self {
+        // SAFETY: `raw` holds a reference to a cell, which starts with its header.
+        Self(ManuallyDrop::new(unsafe { Arc::from_raw(((*raw.cast::<Header>()).widen)(raw)) }))
     }
 }
 

@@ -3,6 +3,7 @@
 //! The borrow checker cannot follow it to another thread, so each maker of a [`Fork`] keeps its own
 //! frame alive, by neither returning nor unwinding, until the fork has run.
 
+use super::deque::Pointer;
 use crate::pool::sleep::Family;
 use crate::pool::worker::Worker;
 use std::ptr::NonNull;
@@ -44,6 +45,19 @@ impl Fork {
     pub(in crate::pool) fn run(self, worker: &Worker) {
         // SAFETY: the work is valid, and this uses up the only fork that points to it.
         unsafe { (self.0.as_ref().run)(self.0, worker) }
+    }
+}
+
+impl Pointer for Fork {
+    #[inline]
+    fn into_raw(self) -> *mut () {
+        self.0.as_ptr().cast()
+    }
+
+    #[inline]
+    unsafe fn from_raw(raw: *mut ()) -> Self {
+        // SAFETY: it came from a fork.
+        Self(unsafe { NonNull::new_unchecked(raw.cast()) })
     }
 }
 

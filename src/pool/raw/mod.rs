@@ -3,8 +3,10 @@
 //! - A spawned job is one allocation, which holds its closure and then its result.
 //! - A [`Fork`] points to a closure that borrows from a stack: a half of a [`join()`], or a piece of
 //!   a [`Scope`].
+//! - Either waits in a [`deque`] as one pointer.
 
 mod cell;
+pub(super) mod deque;
 mod fork;
 mod join;
 mod scope;

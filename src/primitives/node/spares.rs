@@ -94,7 +94,6 @@ impl Class {
     #[inline(always)]
     pub(super) unsafe fn retire(self, node: *mut u8, guard: &Guard) {
         let due = SHELVES.try_with(|shelves| shelves[self.0].borrow_mut().gather(node));
-        // Retiring can run any deferred function in the process, so the shelf is not borrowed.
         if let Some(nodes) = due.unwrap_or_else(|_| Some(vec![node])) {
             // SAFETY: each node came through this function, under its contract.
             unsafe { self.retire_all(nodes, guard) };

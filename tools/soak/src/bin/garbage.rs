@@ -77,9 +77,10 @@ fn measure(name: &str, turn: impl AsyncFn(u64) + Sync) {
     let (start, step) = (collect_garbage(), Barrier::new(2));
     let frozen = thread::scope(|scope| {
         scope.spawn(|| {
-            let _pinned = crossbeam_epoch::pin();
-            step.wait();
-            step.wait();
+            handover::__garbage::stall(|| {
+                step.wait();
+                step.wait();
+            });
         });
         step.wait();
         let frozen = peak(&churn(1, TURNS, &turn));
