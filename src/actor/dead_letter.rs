@@ -20,13 +20,16 @@ pub struct DeadLetter {
 }
 
 /// Why a message became a [`DeadLetter`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DeadLetterReason {
     /// The actor stopped first, for this reason.
     Stopped(StopReason),
     /// A [`Topic`](crate::actor::Topic) found the mailbox full, and was not to wait.
     MailboxFull,
+    /// It was in an [attached channel](crate::actor::Context::attach_channel) that was cancelled,
+    /// and that had no other receiver.
+    Detached,
 }
 
 impl DeadLetter {

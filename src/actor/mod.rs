@@ -8,9 +8,10 @@
 //! |---|---|
 //! | start an actor, or a group on one mailbox | [`spawn`], [`builder()`] |
 //! | send to it | [`Addr`], [`WeakAddr`], [`Recipient`] |
-//! | reply later | [`DeferredHandler`], [`Responder`] |
-//! | set timers, attach streams, watch other actors | [`Context`] |
-//! | restart it, and shut down in order | [`Supervisor`] |
+//! | keep each key's messages on one member | [`KeyedGroup`] |
+//! | reply later, or have another actor reply | [`DeferredHandler`], [`Responder`], [`Addr::forward`] |
+//! | set timers, attach streams, run tasks, watch other actors | [`Context`] |
+//! | restart it, shut down in order, see the tree | [`Supervisor`], [`Snapshot`] |
 //! | find it by name | [`register`], [`lookup`] |
 //! | publish to many | [`Topic`] |
 //! | feed it from a queue, with acknowledgements | [`Addr::feed`] |
@@ -66,6 +67,14 @@ macro_rules! example {
     };
 }
 
+/// Emits a `tracing` event. A subscriber that panics must not cut short what is being reported.
+macro_rules! log {
+    ($level:ident, $($fields:tt)*) => {{
+        let event = || tracing::$level!(target: $crate::actor::TARGET, $($fields)*);
+        let _ = $crate::actor::StopReason::catch(event);
+    }};
+}
+
 // Each group uses only those before it.
 
 // What is said about an actor.
@@ -115,8 +124,8 @@ pub use lifecycle::Restart;
 pub use mailbox::Responder;
 pub use reason::StopReason;
 pub use sources::SourceId;
-pub use spawn::{Builder, builder, spawn};
-pub use supervisor::{Strategy, Supervisor, SupervisorBuilder};
+pub use spawn::{Builder, KeyedGroup, builder, spawn};
+pub use supervisor::{RunState, Snapshot, Strategy, Supervisor, SupervisorBuilder};
 
 #[doc(no_inline)]
 pub use crate::BoxError;

@@ -4,6 +4,7 @@ use crate::primitives::{discard_panic, panic_text};
 use std::any::Any;
 use std::error::Error;
 use std::fmt;
+use std::mem::discriminant;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
@@ -67,6 +68,24 @@ impl StopReason {
         reason
     }
 }
+
+/// Errors cannot be compared, so two [`Failed`](Self::Failed) reasons are equal only if they hold
+/// the very same one, as clones do.
+impl PartialEq for StopReason {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Panicked(text), Self::Panicked(other)) => text == other,
+            (Self::Failed(error), Self::Failed(other)) => Arc::ptr_eq(error, other),
+            (
+                Self::RestartLimit { child, cause },
+                Self::RestartLimit { child: name, cause: why },
+            ) => child == name && cause == why,
+            _ => discriminant(self) == discriminant(other),
+        }
+    }
+}
+
+impl Eq for StopReason {}
 
 impl fmt::Display for StopReason {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -272,3 +272,18 @@ fn a_failure_in_the_stopped_hook_is_the_reason() {
         assert_eq!(stopped.await.to_string(), "failed: not flushed");
     });
 }
+
+#[test]
+fn reasons_and_errors_are_equal_only_if_all_that_they_hold_is() {
+    let failed = || StopReason::Failed(actor::BoxError::from("no").into());
+    let panicked = |text: &str| StopReason::Panicked(text.into());
+    let reasons =
+        [StopReason::Stopped, StopReason::Killed, panicked("a"), panicked("b"), failed(), failed()];
+    for (left, reason) in reasons.iter().enumerate() {
+        for (right, other) in reasons.iter().enumerate() {
+            let errors = [reason, other].map(|it| AskError::<()>::Unhandled(it.clone()));
+            assert_eq!(errors[0] == errors[1], left == right);
+        }
+    }
+    assert_ne!(AskError::Closed(1), AskError::Closed(2));
+}

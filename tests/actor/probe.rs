@@ -10,6 +10,11 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use tokio::runtime;
 use tokio::time::{Instant, sleep, timeout};
+use tracing::Dispatch;
+use tracing::level_filters::LevelFilter;
+use tracing::subscriber::DefaultGuard;
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::registry::Registry;
 
 pub const SECOND: Duration = Duration::from_secs(1);
 pub const HOUR: Duration = Duration::from_secs(3600);
@@ -147,7 +152,8 @@ impl Probe {
     }
 }
 
-async fn take(time: Duration) {
+/// Sleeps, unless `time` is zero.
+pub async fn take(time: Duration) {
     if !time.is_zero() {
         sleep(time).await;
     }
@@ -298,4 +304,24 @@ pub async fn hold(address: &Addr<Probe>) -> oneshot::Sender<()> {
     address.tell(Await(held)).await.unwrap();
     entered.await.unwrap();
     release
+}
+
+/// Handles the message after a pause, all in one handler.
+pub struct Then<M>(pub Duration, pub M);
+
+impl<R: Send + 'static, F: FnOnce(&mut Context<Self>) -> R + Send> Handler<Then<Run<F>>> for Probe {
+    type Reply = R;
+    async fn handle(&mut self, then: Then<Run<F>>, context: &mut Context<Self>) -> R {
+        sleep(then.0).await;
+        then.1.0(context)
+    }
+}
+
+/// Gives this thread's spans and events to `subscriber`.
+pub fn subscribe(subscriber: impl tracing::Subscriber + Send + Sync) -> DefaultGuard {
+    // While there is only one subscriber, tracing lets whichever thread first reaches a call site
+    // decide for all. Other tests' threads have none, and would switch ours off.
+    static SECOND: std::sync::OnceLock<Dispatch> = std::sync::OnceLock::new();
+    SECOND.get_or_init(|| Dispatch::new(Registry::default().with(LevelFilter::OFF)));
+    tracing::subscriber::set_default(subscriber)
 }

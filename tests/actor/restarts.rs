@@ -309,3 +309,20 @@ fn a_start_that_fails_slowly_is_no_good_run() {
         assert!(failures[4] - failures[3] >= 14 * SECOND);
     });
 }
+
+#[test]
+fn a_large_limit_is_still_reached_and_still_slides() {
+    paused(async {
+        let root = prompt().restart_limit(2_000, HOUR).spawn();
+        let address = root.spawn(Probe::default);
+        for _ in 0..2 {
+            sleep(HOUR).await;
+            for _ in 0..2_000 {
+                address.ask(run(|context| context.stop())).await.unwrap();
+            }
+            assert_eq!(address.ask(Add(1)).await, Ok(1));
+        }
+        address.tell(Boom).await.unwrap();
+        assert!(matches!(root.stopped().await, StopReason::RestartLimit { .. }));
+    });
+}

@@ -2,6 +2,7 @@
 
 use crate::probe::*;
 use handover::actor::{self, Restart, StopReason, Strategy, Supervisor};
+use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 #[test]
@@ -127,5 +128,117 @@ fn a_crash_during_a_shutdown_does_not_wait_out_its_backoff() {
         address.tell(Note(1)).await.unwrap();
         assert!(matches!(root.shutdown(60 * SECOND).await, StopReason::Shutdown));
         assert_eq!(log.take()[2..], ["a up", "a 1", "a down Shutdown"]);
+    });
+}
+
+/// Has the second of three children run `code`, which is given the root, and checks that all three
+/// flush at once. Returns what `code` gave.
+async fn shut_down_from_inside<F>(code: impl FnOnce(Supervisor) -> F) -> StopReason
+where
+    F: Future<Output = StopReason> + Send + 'static,
+{
+    let (log, root, start) = (Log::default(), prompt().spawn(), Instant::now());
+    let _first = log.child(&root, "a");
+    let nested = prompt().spawn_under(&root, Restart::Permanent);
+    let (asker, _last) = (log.child(&nested, "b"), log.child(&root, "c"));
+    let told = asker.ask(Await(code(root.clone()))).await.unwrap();
+    assert_eq!(root.stopped().await, StopReason::Shutdown);
+    assert!(start.elapsed() < 2 * SECOND);
+    assert_eq!(log.take()[3..], ["c", "b", "a"].map(|name| format!("{name} down Shutdown")));
+    told
+}
+
+#[test]
+fn a_descendant_that_awaits_the_shutdown_gets_a_prompt_and_clean_one() {
+    paused(async {
+        let told = shut_down_from_inside(async |root| root.shutdown(30 * SECOND).await).await;
+        assert_eq!(told, StopReason::Shutdown);
+    });
+}
+
+#[test]
+fn a_descendant_that_awaits_the_end_is_told_when_it_begins() {
+    paused(async {
+        let start = Instant::now();
+        shut_down_from_inside(|root| {
+            let other = root.clone();
+            tokio::spawn(async move {
+                sleep(SECOND).await;
+                other.shutdown(30 * SECOND).await
+            });
+            async move {
+                let reason = root.stopped().await;
+                assert_eq!(start.elapsed(), SECOND);
+                reason
+            }
+        })
+        .await;
+    });
+}
+
+#[test]
+fn a_child_may_ask_an_outsider_to_shut_the_tree_down() {
+    paused(async {
+        // The supervisor closes the cycle, or the outsider does after the child has been told to stop.
+        for delay in [Duration::ZERO, SECOND] {
+            let admin = actor::spawn(Probe::default());
+            shut_down_from_inside(async move |root| {
+                let request = Await(async move {
+                    let shutdown = root.shutdown(30 * SECOND);
+                    take(delay).await;
+                    shutdown.await
+                });
+                admin.ask(request).await.unwrap()
+            })
+            .await;
+        }
+    });
+}
+
+#[test]
+fn a_childs_task_may_await_the_shutdown() {
+    paused(async {
+        let (root, start) = (prompt().spawn(), Instant::now());
+        let (address, own) = (root.spawn(Probe::default), root.clone());
+        let work = async move { drop(own.shutdown(30 * SECOND).await) };
+        address.tell(run(|context| context.spawn(work))).await.unwrap();
+        assert_eq!((root.stopped().await, start.elapsed()), (StopReason::Shutdown, Duration::ZERO));
+    });
+}
+
+#[test]
+fn a_child_may_block_on_the_shutdown() {
+    paused(async {
+        let root = prompt().spawn();
+        let (address, own) = (root.spawn(Probe::default), root.clone());
+        let told = address.ask(run(move |_| own.shutdown_blocking(HOUR))).await.unwrap();
+        assert_eq!((told, root.stopped().await), (StopReason::Shutdown, StopReason::Shutdown));
+    });
+}
+
+#[test]
+fn any_other_actor_waits_for_the_whole_shutdown() {
+    paused(async {
+        let (root, start) = (prompt().spawn(), Instant::now());
+        let (uncle, nested) =
+            (root.spawn(Probe::default), prompt().spawn_under(&root, Restart::Permanent));
+        Probe::default().slow_stop(SECOND).under(&nested, Restart::Permanent);
+        uncle.ask(Await(async move { nested.shutdown(HOUR).await })).await.unwrap();
+        assert_eq!(start.elapsed(), SECOND);
+    });
+}
+
+#[test]
+fn children_that_stop_together_flush_although_one_is_stuck() {
+    paused(async {
+        let (log, root, start) = (Log::default(), prompt().stop_together().spawn(), Instant::now());
+        let child = |_| log.probe("a").slow_stop(SECOND).under(&root, Restart::Permanent);
+        let children: Vec<_> = (0..10).map(child).collect();
+        let _held = hold(&children[9]).await;
+        children.iter().for_each(|child| child.try_tell(Note(1)).unwrap());
+        assert_eq!(root.shutdown(3 * SECOND).await, StopReason::Killed);
+        assert_eq!(log.times("a 1").len(), 9);
+        assert_eq!(log.times("a down Shutdown"), [start + SECOND; 9]);
+        assert_eq!(log.times("a lost 1 Stopped(Killed)"), [start + 3 * SECOND]);
     });
 }

@@ -7,7 +7,7 @@ use tracing::field::Field;
 use tracing::level_filters::LevelFilter;
 use tracing::span::Id;
 use tracing::subscriber::DefaultGuard;
-use tracing::{Dispatch, Event, Instrument, Subscriber, info, info_span};
+use tracing::{Event, Instrument, Subscriber, info, info_span};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use tracing_subscriber::registry::{LookupSpan, Registry};
 
@@ -34,13 +34,9 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Recorder {
 
 /// Records this thread's spans and events.
 fn record(level: LevelFilter) -> (Log, DefaultGuard) {
-    // While there is only one subscriber, tracing lets whichever thread first reaches a call site
-    // decide for all. Other tests' threads have none, and would switch ours off.
-    static SECOND_SUBSCRIBER: std::sync::OnceLock<Dispatch> = std::sync::OnceLock::new();
-    SECOND_SUBSCRIBER.get_or_init(|| Dispatch::new(Registry::default().with(LevelFilter::OFF)));
     let log = Log::default();
     let subscriber = Registry::default().with(Recorder(log.clone())).with(level);
-    (log, tracing::subscriber::set_default(subscriber))
+    (log, subscribe(subscriber))
 }
 
 /// Tells and then asks in a span called `request`. Each handler writes an event after a wait.
@@ -102,5 +98,28 @@ fn a_fed_message_is_handled_in_the_span_of_the_feed() {
         let address = actor::spawn(Probe::default());
         address.feed(&queue, 1).instrument(info_span!("feed")).await.unwrap();
         assert_eq!(log.take(), ["feed/ fed"]);
+    });
+}
+
+#[test]
+fn a_task_runs_in_the_span_of_the_handler_that_spawned_it() {
+    paused(async {
+        let (log, _guard) = record(LevelFilter::INFO);
+        let (address, work) = (actor::spawn(Probe::default()), async { info!("worked") });
+        let ask = address.ask(run(|context| context.spawn(work)));
+        ask.instrument(info_span!("request")).await.unwrap();
+        settle().await;
+        assert_eq!(log.take(), ["request/ worked"]);
+    });
+}
+
+#[test]
+fn an_actor_that_waits_for_its_own_end_is_logged() {
+    paused(async {
+        let (log, _guard) = record(LevelFilter::ERROR);
+        let address = actor::spawn(Probe::default());
+        address.tell(Await(address.stopped())).await.unwrap();
+        settle().await;
+        assert_eq!(log.take(), [" deadlocked waiting for a stop"]);
     });
 }

@@ -122,3 +122,18 @@ fn a_subscriber_that_stops_while_it_is_waited_for_gets_a_dead_letter() {
         assert_eq!((published.lost, log.take()), (1, vec!["a lost 1 Stopped(Stopped)".into()]));
     });
 }
+
+#[test]
+fn a_recipient_subscribes_as_its_actor_does() {
+    paused(async {
+        let (log, topic) = (Log::default(), Topic::new());
+        let address = log.builder("a").mailbox(1).spawn(log.probe("a"));
+        topic.subscribe(&address);
+        topic.subscribe_recipient_lossy(&address.recipient());
+        let _held = hold(&address).await;
+        assert_eq!(topic.publish(Note(1)).await.delivered, 1);
+        assert_eq!(topic.publish(Note(2)).await.lost, 1);
+        assert_eq!(log.take(), ["a up", "a lost 2 MailboxFull"]);
+        assert!(topic.unsubscribe(address.id()));
+    });
+}

@@ -1,29 +1,37 @@
 //! A mailbox as seen by somebody who has one type of message for it.
 
+use super::subscriber::Subscriber;
 use crate::actor::cell::ActorCell;
-use crate::actor::handler::{AnyEnvelope, DeferredHandler, reopen};
+use crate::actor::handler::{AnyEnvelope, DeferredHandler, downcast, reopen};
 use crate::actor::mailbox::{BoxFuture, Envelope, Mailbox};
 use crate::channel::{SendError, SendTimeoutError, TrySendError};
 use crate::primitives::Arc;
 use std::time::Duration;
 
 /// A mailbox of any actor that takes an `M` and replies with an `R`. The calls are the channel's.
-pub(crate) trait Accepts<M, R>: Send + Sync {
+pub(crate) trait Accepts<M, R>: Subscriber<M> {
     fn cell(&self) -> &Arc<ActorCell>;
     fn is_closed(&self) -> bool;
-    fn try_send(&self, envelope: Box<Envelope<M, R>>) -> Result<(), TrySendError<M>>;
-    fn send(&self, envelope: Box<Envelope<M, R>>) -> BoxFuture<'_, Result<(), SendError<M>>>;
-    fn send_timeout(
-        &self,
-        envelope: Box<Envelope<M, R>>,
-        timeout: Duration,
-    ) -> BoxFuture<'_, Timed<M>>;
-    fn send_blocking_timeout(&self, envelope: Box<Envelope<M, R>>, timeout: Duration) -> Timed<M>;
-
-    fn send_blocking(&self, envelope: Box<Envelope<M, R>>) -> Result<(), SendError<M>>;
+    fn try_send(&self, envelope: Boxed<M, R>) -> Result<(), TrySendError<Boxed<M, R>>>;
+    /// Sends now if that can be done without waiting or yielding, and otherwise gives the wait.
+    fn start_send(&self, envelope: Boxed<M, R>) -> Option<BoxFuture<'_, Sent<M, R>>>;
+    fn send_timeout(&self, envelope: Boxed<M, R>, timeout: Duration) -> BoxFuture<'_, Timed<M>>;
+    fn send_blocking(&self, envelope: Boxed<M, R>) -> Result<(), SendError<M>>;
+    fn send_blocking_timeout(&self, envelope: Boxed<M, R>, timeout: Duration) -> Timed<M>;
 }
 
+type Boxed<M, R> = Box<Envelope<M, R>>;
+type Sent<M, R> = Result<(), Boxed<M, R>>;
 type Timed<M> = Result<(), SendTimeoutError<M>>;
+
+impl<M, R> dyn Accepts<M, R> + '_ {
+    /// Waits for room. A closed mailbox hands the envelope back.
+    #[inline]
+    pub(super) async fn send(&self, envelope: Boxed<M, R>) -> Sent<M, R> {
+        let Some(waiting) = self.start_send(envelope) else { return Ok(()) };
+        waiting.await
+    }
+}
 
 impl<A: DeferredHandler<M>, M: Send + 'static> Accepts<M, A::Reply> for Mailbox<AnyEnvelope<A>> {
     fn cell(&self) -> &Arc<ActorCell> {
@@ -35,22 +43,21 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Accepts<M, A::Reply> for Mailbox<
     }
 
     #[inline]
-    fn try_send(&self, envelope: Box<Envelope<M, A::Reply>>) -> Result<(), TrySendError<M>> {
+    fn try_send(
+        &self,
+        envelope: Boxed<M, A::Reply>,
+    ) -> Result<(), TrySendError<Boxed<M, A::Reply>>> {
         self.sender.try_send(envelope).map_err(|error| match error {
-            TrySendError::Full(envelope) => TrySendError::Full(reopen(envelope)),
-            TrySendError::Closed(envelope) => TrySendError::Closed(reopen(envelope)),
+            TrySendError::Full(envelope) => TrySendError::Full(downcast(envelope)),
+            TrySendError::Closed(envelope) => TrySendError::Closed(downcast(envelope)),
         })
     }
 
-    fn send(
-        &self,
-        envelope: Box<Envelope<M, A::Reply>>,
-    ) -> BoxFuture<'_, Result<(), SendError<M>>> {
-        Box::pin(async {
-            self.wait_for_room(self.sender.send(envelope))
-                .await
-                .map_err(|error| SendError(reopen(error.0)))
-        })
+    fn start_send(&self, envelope: Boxed<M, A::Reply>) -> Option<BoxFuture<'_, Sent<M, A::Reply>>> {
+        let envelope = self.send_at_once(envelope)?;
+        Some(Box::pin(async {
+            self.wait_for_room(self.sender.send(envelope)).await.map_err(|error| downcast(error.0))
+        }))
     }
 
     fn send_timeout(

@@ -4,6 +4,7 @@ use super::accepts::Accepts;
 use super::ask;
 use super::error::AskError;
 use super::recipient::Recipient;
+use super::subscriber::Subscriber;
 use crate::actor::cell::ActorCell;
 use crate::actor::handler::{Actor, AnyEnvelope, DeferredHandler, reopen};
 use crate::actor::id::ActorId;
@@ -57,7 +58,7 @@ impl<A: Actor> Addr<A> {
     where
         A: DeferredHandler<M>,
     {
-        self.mailbox.try_send(Envelope::tell(&self.mailbox.cell, message))
+        self.mailbox.try_tell(message)
     }
 
     /// Like [`tell`](Self::tell), but gives up after `timeout`.

@@ -7,7 +7,6 @@ use crate::actor::cell::current;
 use crate::actor::deadlock::{Kind, On, Waiting};
 use crate::actor::mailbox::{Answer, Envelope, Responder};
 use crate::channel::{RecvError, RecvTimeoutError, oneshot};
-use crate::primitives::Arc;
 use std::time::Duration;
 
 /// An ask that has not been answered.
@@ -35,7 +34,7 @@ pub(crate) fn prepare<M, R>(
             AskError::Deadlock(message, cycle)
         });
     }
-    let (responder, answer) = Responder::new(waiting.as_ref().map(|it| Arc::clone(&it.wait)));
+    let (responder, answer) = Responder::new(waiting.as_ref().map(Waiting::asker));
     Ok((Envelope::ask(to.cell(), message, responder), Asking { answer, _waiting: waiting }))
 }
 
@@ -46,7 +45,8 @@ pub(crate) fn conclude<M, R>(answer: Result<Answer<R>, RecvError>) -> Result<R, 
 
 pub(crate) async fn try_ask<M, R>(to: &dyn Accepts<M, R>, message: M) -> Result<R, AskError<M>> {
     let (envelope, mut asking) = prepare(to, message)?;
-    to.try_send(envelope).map_err(AskError::from_try)?;
+    to.try_send(envelope)
+        .map_err(|error| AskError::from_try(error, |envelope| envelope.message))?;
     conclude((&mut asking.answer).await)
 }
 

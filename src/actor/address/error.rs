@@ -15,7 +15,7 @@ use std::fmt;
     "let error = counter.ask(Add(7)).await.unwrap_err();",
     "assert!(matches!(error, AskError::Closed(Add(7))));",
 )]
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum AskError<M> {
     /// The actor takes no more messages.
@@ -54,10 +54,10 @@ impl<M> AskError<M> {
         matches!(self, Self::SendTimeout(_) | Self::ReplyTimeout)
     }
 
-    pub(crate) fn from_try(error: TrySendError<M>) -> Self {
+    pub(crate) fn from_try<T>(error: TrySendError<T>, unpack: impl FnOnce(T) -> M) -> Self {
         match error {
-            TrySendError::Full(message) => Self::Full(message),
-            TrySendError::Closed(message) => Self::Closed(message),
+            TrySendError::Full(refused) => Self::Full(unpack(refused)),
+            TrySendError::Closed(refused) => Self::Closed(unpack(refused)),
         }
     }
 

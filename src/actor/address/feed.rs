@@ -114,9 +114,10 @@ impl<A: Actor> Addr<A> {
         let (responder, answer) = Responder::new(None);
         let mut envelope = Envelope::ask(cell, message, responder);
         let handled = envelope.track();
-        if let Err(refused) = self.mailbox.send(envelope).await {
+        let mailbox: &dyn Accepts<M, A::Reply> = &*self.mailbox;
+        if let Err(refused) = mailbox.send(envelope).await {
             // A local channel will not deliver it again, so it must be reported.
-            cell.refused(refused.0);
+            cell.refused(refused.message);
             return Ok(());
         }
         drop((posted, self));

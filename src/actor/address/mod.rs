@@ -5,9 +5,12 @@ mod addr;
 mod ask;
 mod error;
 mod feed;
+mod forward;
+mod producer;
 mod recipient;
+mod subscriber;
 
-pub(crate) use accepts::Accepts;
 pub use addr::{Addr, WeakAddr};
 pub use error::{AskError, FeedError, RegisterError};
 pub use recipient::{Recipient, WeakRecipient};
+pub(crate) use subscriber::Subscriber;

@@ -33,12 +33,13 @@ impl<M, R> Recipient<M, R> {
         "counter.tell(Add(1)).await?;",
     )]
     pub async fn tell(&self, message: M) -> Result<(), SendError<M>> {
-        self.mailbox.send(Envelope::tell(self.mailbox.cell(), message)).await
+        let sent = self.mailbox.send(Envelope::tell(self.mailbox.cell(), message)).await;
+        sent.map_err(|envelope| SendError(envelope.message))
     }
 
     /// As [`Addr::try_tell`](crate::actor::Addr::try_tell).
     pub fn try_tell(&self, message: M) -> Result<(), TrySendError<M>> {
-        self.mailbox.try_send(Envelope::tell(self.mailbox.cell(), message))
+        self.mailbox.try_tell(message)
     }
 
     /// As [`Addr::tell_timeout`](crate::actor::Addr::tell_timeout).
@@ -92,7 +93,7 @@ impl<M, R> Recipient<M, R> {
     )]
     pub async fn ask(&self, message: M) -> Result<R, AskError<M>> {
         let (envelope, mut asking) = ask::prepare(&*self.mailbox, message)?;
-        self.mailbox.send(envelope).await.map_err(|error| AskError::Closed(error.0))?;
+        self.mailbox.send(envelope).await.map_err(|envelope| AskError::Closed(envelope.message))?;
         ask::conclude((&mut asking.answer).await)
     }
 

@@ -2,10 +2,16 @@
 
 use super::state::{ActorCell, MemberRef};
 use crate::actor::deadlock::{Kind, On, Waiting};
+use std::cell::Cell;
+
+struct Current {
+    member: MemberRef,
+    /// Whether the member is held up by whatever the running code waits for.
+    holds_up: Cell<bool>,
+}
 
 tokio::task_local! {
-    /// The member that is held up by whatever this task waits for.
-    static CURRENT: Option<MemberRef>;
+    static CURRENT: Current;
 }
 
 /// Runs `future` as `member`, which then waits for whatever the future asks.
@@ -13,17 +19,43 @@ pub(crate) fn acting_as<F: Future>(
     member: MemberRef,
     future: F,
 ) -> impl Future<Output = F::Output> {
-    CURRENT.scope(Some(member), future)
+    CURRENT.scope(Current { member, holds_up: Cell::new(true) }, future)
 }
 
-/// Runs `code` whose asks do not hold up the running actor.
+/// Runs `future` for `member`, whose mailbox does not wait for it, but whose stop does.
+pub(crate) fn working_for<F: Future>(
+    member: MemberRef,
+    future: F,
+) -> impl Future<Output = F::Output> {
+    CURRENT.scope(Current { member, holds_up: Cell::new(false) }, future)
+}
+
+/// Runs `code`, in an actor's task, so that its asks do not hold the actor up.
 pub(crate) fn on_the_side<R>(code: impl FnOnce() -> R) -> R {
-    CURRENT.sync_scope(None, code)
+    struct Restore;
+
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            CURRENT.with(|current| current.holds_up.set(true));
+        }
+    }
+
+    CURRENT.with(|current| current.holds_up.set(false));
+    let _restore = Restore;
+    code()
 }
 
-/// Makes the running actor wait for `target`, if an actor is running.
+/// Makes the running actor wait for `target`, if the running code holds one up.
 #[inline]
 pub(crate) fn wait_for(target: &ActorCell, on: On, kind: impl FnOnce() -> Kind) -> Option<Waiting> {
-    let from = CURRENT.try_with(|member| member.as_ref().map(MemberRef::party)).ok()??;
+    let held_up = |current: &Current| current.holds_up.get().then(|| current.member.party());
+    let from = CURRENT.try_with(held_up).ok()??;
     Some(Waiting::begin(from, target.node(), on, kind()))
+}
+
+/// Whether the running code belongs to an actor somewhere under `supervisor`.
+pub(crate) fn is_under(supervisor: &ActorCell) -> bool {
+    let is_under =
+        |current: &Current| current.member.cell.ancestors().any(|it| it.id == supervisor.id);
+    CURRENT.try_with(is_under).unwrap_or(false)
 }

@@ -5,9 +5,9 @@
 //! before it first looks, and the lock around the waker orders that against a sender.
 
 use crate::actor::reason::StopReason;
-use crate::primitives::{AtomicU8, Mutex};
+use crate::primitives::{AtomicU8, AtomicU64, Mutex};
 use std::ops::Deref;
-use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::task::Waker;
 
 /// A set of the flags below.
@@ -68,18 +68,31 @@ pub(crate) struct Member {
     signals: AtomicU8,
     /// The task's waker, which a tokio task keeps for this.
     waker: Mutex<Option<Waker>>,
+    /// How many messages its instances have taken. Only the task writes it.
+    handled: AtomicU64,
 }
 
 impl Member {
     #[inline]
     fn new() -> Self {
-        Self { signals: AtomicU8::new(0), waker: Mutex::new(None) }
+        Self { signals: AtomicU8::new(0), waker: Mutex::new(None), handled: AtomicU64::new(0) }
     }
 
     #[inline]
     pub(crate) fn signals(&self) -> Signals {
         // Acquire pairs with the Release of every change below.
         Signals(self.signals.load(Acquire))
+    }
+
+    #[inline]
+    pub(crate) fn count_message(&self) {
+        // Relaxed: it is a statistic.
+        self.handled.store(self.handled() + 1, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn handled(&self) -> u64 {
+        self.handled.load(Relaxed)
     }
 
     /// Sets flags without waking the task.

@@ -18,32 +18,40 @@ impl ActorCell {
     }
 
     pub(crate) async fn stopped(self: Arc<Self>) -> StopReason {
-        let _waiting = wait_for(&self, On::Every, || Kind::Plain);
+        let waiting = wait_for(&self, On::Every, || Kind::Plain);
+        waiting.iter().for_each(|waiting| waiting.resolve_cycles("a stop"));
+        self.ended().await
+    }
+
+    /// The same, for a wait that holds no actor up.
+    pub(crate) async fn ended(&self) -> StopReason {
         self.until(|| self.has_ended()).await;
         self.end()
     }
 
     pub(crate) fn stopped_blocking(&self) -> StopReason {
+        let waiting = wait_for(self, On::Every, || Kind::Plain);
+        waiting.iter().for_each(|waiting| waiting.resolve_cycles("a stop"));
         self.block_until(|| self.has_ended());
         self.end()
     }
 
     /// Waits for something that the watchers are told of, and that then stays true.
-    fn until(&self, holds: impl Fn() -> bool) -> impl Future<Output = ()> {
+    pub(crate) fn until(&self, holds: impl Fn() -> bool) -> impl Future<Output = ()> {
         let mut watch = Watch::new(&self.watchers);
         poll_fn(move |context| watch.poll_until(Caller::future(context), &holds))
     }
 
-    fn block_until(&self, holds: impl Fn() -> bool) {
+    pub(crate) fn block_until(&self, holds: impl Fn() -> bool) {
         let mut watch = Watch::new(&self.watchers);
         block_on(Deadline::Never, |caller| watch.poll_until(caller, &holds));
     }
 
-    fn has_ended(&self) -> bool {
+    pub(crate) fn has_ended(&self) -> bool {
         self.ended.get().is_some()
     }
 
-    fn end(&self) -> StopReason {
+    pub(crate) fn end(&self) -> StopReason {
         self.ended.get().expect("the watch has seen the end").clone()
     }
 }

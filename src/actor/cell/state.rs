@@ -3,7 +3,6 @@
 //! A cell lasts through restarts, and holding one does not keep the actor running.
 
 use super::member::{Member, Members, Signals};
-use crate::actor::TARGET;
 use crate::actor::dead_letter::{DeadLetter, DeadLetterReason, Hook};
 use crate::actor::deadlock::{Node, Party};
 use crate::actor::id::ActorId;
@@ -14,8 +13,8 @@ use std::any::type_name;
 use std::borrow::Cow;
 use std::fmt;
 use std::ops::Deref;
-use std::sync::OnceLock;
-use std::sync::atomic::Ordering::{AcqRel, SeqCst};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, SeqCst};
+use std::sync::{OnceLock, Weak};
 
 /// See the module's description.
 pub(crate) struct ActorCell {
@@ -24,6 +23,8 @@ pub(crate) struct ActorCell {
     /// One for each member of a group, and otherwise one.
     pub(crate) members: Members,
     dead_letters: Option<Hook>,
+    /// Its supervisor, which outlives it. Dangling if there is none.
+    parent: Weak<ActorCell>,
     /// Its place in the wait-for graph, made when it first waits or is waited for.
     node: OnceLock<Arc<Node>>,
     /// Whether it has ever been given a name in the registry.
@@ -44,12 +45,18 @@ pub(crate) struct ActorCell {
 
 impl ActorCell {
     #[inline]
-    pub(crate) fn new(name: Cow<'static, str>, members: usize, hook: Option<Hook>) -> Arc<Self> {
+    pub(crate) fn new(
+        name: Cow<'static, str>,
+        members: usize,
+        hook: Option<Hook>,
+        parent: Option<&Arc<Self>>,
+    ) -> Arc<Self> {
         Arc::new(Self {
             id: ActorId::next(),
             name,
             members: Members::new(members),
             dead_letters: hook,
+            parent: parent.map_or_else(Weak::new, Arc::downgrade),
             node: OnceLock::new(),
             registered: AtomicBool::new(false),
             closed_because: OnceLock::new(),
@@ -65,9 +72,19 @@ impl ActorCell {
         &self.name
     }
 
+    /// Its supervisor, that one's, and so on.
+    pub(super) fn ancestors(&self) -> impl Iterator<Item = Arc<Self>> {
+        std::iter::successors(self.parent.upgrade(), |cell| cell.parent.upgrade())
+    }
+
     /// Records why the mailbox is about to be closed. The first reason stands.
     pub(crate) fn closing(&self, reason: StopReason) {
         let _ = self.closed_because.set(reason);
+    }
+
+    /// Whether a reason for closing has been recorded.
+    pub(crate) fn is_closing(&self) -> bool {
+        self.closed_because.get().is_some()
     }
 
     /// Why the mailbox was closed.
@@ -77,14 +94,21 @@ impl ActorCell {
 
     pub(crate) fn announce_start(&self) {
         // SeqCst is the change that `notify_all` asks for, and pairs with the load in `started`.
-        self.has_started.swap(true, SeqCst);
-        self.watchers.notify_all();
+        if !self.has_started.swap(true, SeqCst) {
+            let _ = StopReason::catch(|| self.watchers.notify_all());
+        }
+    }
+
+    /// Whether any member may yet take a message.
+    pub(crate) fn is_served(&self) -> bool {
+        // Acquire pairs with the subtraction in `stop_serving`.
+        self.serving.load(Acquire) > 0
     }
 
     /// Notes that a member will take no more messages. Returns whether it was the last.
     pub(crate) fn stop_serving(&self) -> bool {
         // AcqRel pairs with the other members' calls: their receives come before the last one's drain.
-        self.members.len() == 1 || self.serving.fetch_sub(1, AcqRel) == 1
+        self.serving.fetch_sub(1, AcqRel) == 1
     }
 
     /// Notes that a member's task is over. Returns whether it was the last.
@@ -95,9 +119,14 @@ impl ActorCell {
 
     pub(crate) fn announce_end(&self, reason: StopReason) {
         let _ = self.ended.set(reason);
+        self.notify_watchers();
+    }
+
+    /// Has the watchers look again. The panic of one's waker is not the actor's.
+    pub(crate) fn notify_watchers(&self) {
         // Pairs with the fence of a watcher that joins the list: one of us sees the other.
         fence(SeqCst);
-        self.watchers.notify_all();
+        let _ = StopReason::catch(|| self.watchers.notify_all());
     }
 
     pub(crate) fn node(&self) -> &Arc<Node> {
@@ -108,9 +137,7 @@ impl ActorCell {
     /// message's destructor, goes no further.
     pub(crate) fn dead_letter<M: Send + 'static>(&self, reason: DeadLetterReason, message: M) {
         let (actor, id, message_type) = (self.name(), self.id, type_name::<M>());
-        let _ = StopReason::catch(|| {
-            tracing::warn!(target: TARGET, actor, %id, message_type, ?reason, "dead letter");
-        });
+        log!(warn, actor, %id, message_type, ?reason, "dead letter");
         let _ = StopReason::catch(|| match &self.dead_letters {
             Some(hook) => hook(DeadLetter::new(id, self.name.clone(), reason, message)),
             None => drop(message),

@@ -1,12 +1,13 @@
-//! Who an actor is, and how it ends itself.
+//! Who an actor is, and how it ends itself or its sources.
 
 use crate::BoxError;
 use crate::actor::address::Addr;
 use crate::actor::cell::MemberRef;
-use crate::actor::handler::{Actor, Context};
+use crate::actor::handler::{Actor, AnyEnvelope, Context, DeferredHandler};
 use crate::actor::id::ActorId;
-use crate::actor::mailbox::Mailbox;
+use crate::actor::mailbox::{Envelope, Mailbox};
 use crate::actor::reason::StopReason;
+use crate::actor::sources::{SourceId, Sources};
 use crate::channel;
 use crate::primitives::Arc;
 use std::fmt;
@@ -20,7 +21,6 @@ impl<A: Actor> Context<A> {
             is_permanent,
             exit: None,
             sources: None,
-            sources_first: false,
         }
     }
 
@@ -32,6 +32,25 @@ impl<A: Actor> Context<A> {
             Arc::new(Mailbox { sender: channel::unbounded().0, cell })
         };
         Addr { mailbox: self.mailbox.upgrade().unwrap_or_else(closed) }
+    }
+
+    pub(super) fn sources(&mut self) -> &mut Sources<AnyEnvelope<A>> {
+        self.sources.get_or_insert_with(|| Box::new(Sources::new(&self.member)))
+    }
+
+    /// Puts messages in envelopes for this actor.
+    pub(super) fn envelopes<M: Send + 'static>(&self) -> impl Fn(M) -> AnyEnvelope<A> + use<A, M>
+    where
+        A: DeferredHandler<M>,
+    {
+        let cell = Arc::clone(&self.member.cell);
+        move |message| Envelope::tell(&cell, message)
+    }
+
+    /// Ends a timer, a stream, a channel, a task or a watch: no message of its own will follow.
+    /// Returns `false` if it had ended already.
+    pub fn cancel(&mut self, source: SourceId) -> bool {
+        self.sources.as_mut().is_some_and(|sources| sources.cancel(source))
     }
 
     /// This actor's id.

@@ -1,7 +1,9 @@
 //! What an actor can do through its [`Context`](crate::actor::Context).
 
 mod control;
-mod sources;
+mod streams;
+mod tasks;
+mod timers;
 mod watch;
 
 pub(crate) use watch::HasCell;

@@ -5,11 +5,12 @@ use crate::actor::cell::ActorCell;
 use crate::actor::handler::{Actor, Context, DeferredHandler};
 use crate::actor::id::ActorId;
 use crate::actor::reason::StopReason;
-use crate::actor::sources::SourceId;
+use crate::actor::sources::{Source, SourceId};
 use crate::primitives::Arc;
+use tokio::task::coop::unconstrained;
 
 /// The message that [`Context::watch`](crate::actor::Context::watch) delivers. See there for an example.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Terminated {
     /// The id of the actor that stopped.
@@ -54,6 +55,8 @@ impl<M, R> HasCell for Recipient<M, R> {
 impl<A: Actor> Context<A> {
     /// Handles a [`Terminated`] once `other` has stopped for good, or at once if it already has. A
     /// restart is not a stop. The watch does not keep `other` running.
+    ///
+    /// The notice comes after every message that `other` put in this actor's mailbox.
     #[doc = example!(
         "struct Mourner(Addr<Counter>);",
         "",
@@ -80,10 +83,12 @@ impl<A: Actor> Context<A> {
     where
         A: DeferredHandler<Terminated>,
     {
-        let other = Arc::clone(other.cell());
-        self.add_once(async move {
-            let reason = Arc::clone(&other).stopped().await;
-            Terminated { id: other.id, name: other.name().to_owned(), reason }
-        })
+        let (other, envelope) = (Arc::clone(other.cell()), self.envelopes());
+        let notice = async move {
+            let reason = other.ended().await;
+            envelope(Terminated { id: other.id, name: other.name().to_owned(), reason })
+        };
+        // The sources pay for their own turns, and a stop must not miss a watch that has fired.
+        self.sources().add(Source::Watch(Box::pin(unconstrained(notice))))
     }
 }

@@ -118,6 +118,10 @@ pub(crate) enum Kind {
     Plain,
     /// It holds only while this says that the mailbox is open and full. The call can wake a task.
     Room(Box<dyn Fn() -> bool + Send + Sync>),
+    /// It follows a forwarded message, and holds only while the first ask's asker is waiting.
+    Forwarded(Arc<Wait>),
+    /// It is ended rather than left in a cycle that no ask can break. This then tells the waiter.
+    Releasable(Box<dyn Fn() + Send + Sync>),
 }
 
 /// One party's wait for an actor.
@@ -154,7 +158,7 @@ impl Wait {
 
     /// The target has done its part.
     #[inline]
-    pub(crate) fn end(&self) {
+    pub(super) fn end(&self) {
         if self.state().on().is_some() {
             // Release: as in `abandon`, whose larger number stands.
             self.state.fetch_max(State::ENDED.0, Release);
@@ -183,7 +187,10 @@ impl Wait {
 
     /// Whom it is on, or `None` if it is over. Each answer is given for one stretch of time only.
     pub(super) fn on(&self) -> Option<On> {
-        self.state().on()
+        match &self.kind {
+            Kind::Forwarded(first) if first.state() == State::ABANDONED => None,
+            _ => self.state().on(),
+        }
     }
 
     pub(super) fn has_room(&self) -> bool {

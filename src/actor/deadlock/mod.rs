@@ -4,6 +4,7 @@
 //! any member while its message is queued, on one while that handles it, and is over once there is
 //! a reply, the handler has returned or the asker has given up. A tell that needs room waits on any
 //! member too, but only while the mailbox is full. A wait for an actor to stop is on every member.
+//! A forwarded ask is a new wait of the same asker.
 //!
 //! A party is *free* if all its waits are, and a wait on any member is free if one of them is. So
 //! an ask of a group is stuck only when every member is.
@@ -32,8 +33,10 @@ mod cycle;
 mod forward;
 mod graph;
 mod list;
+#[cfg(all(test, not(loom)))]
+mod tests;
 mod waiting;
 
 pub use cycle::Cycle;
-pub(crate) use graph::{Kind, Node, On, Party, Wait};
-pub(crate) use waiting::{Handling, Waiting};
+pub(crate) use graph::{Kind, Node, On, Party};
+pub(crate) use waiting::{Asker, Handling, Waiting};

@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 
 /// The waiter's end of a [`Wait`], which lasts until this is dropped.
 pub(crate) struct Waiting {
-    pub(crate) wait: Arc<Wait>,
+    wait: Arc<Wait>,
 }
 
 impl Waiting {
@@ -17,12 +17,35 @@ impl Waiting {
         Self { wait: Wait::listed(from, to, on, kind) }
     }
 
+    /// The other end of an ask's wait.
+    pub(crate) fn asker(&self) -> Asker {
+        Asker(Arc::clone(&self.wait))
+    }
+
+    pub(crate) fn is_over(&self) -> bool {
+        self.wait.on().is_none()
+    }
+
     /// Ends this wait, and returns the cycle, if it can never end otherwise.
+    #[inline]
     pub(crate) fn break_cycle(&self) -> Option<Cycle> {
-        loop {
-            let suspect = search(&self.wait)?;
-            if suspect.confirm(&self.wait) {
-                return Some(suspect.describe());
+        break_cycle(&self.wait)
+    }
+
+    /// For a wait that has no way to fail. Each cycle through it is broken by releasing a wait that
+    /// allows that, and one that has none is logged.
+    pub(crate) fn resolve_cycles(&self, waiting_for: &str) {
+        while let Some(suspect) = search(&self.wait) {
+            let releasable = suspect.path.iter().find_map(|seen| match &seen.wait.kind {
+                Kind::Releasable(tell) => Some((&seen.wait, tell)),
+                _ => None,
+            });
+            match releasable {
+                Some((wait, tell)) if suspect.confirm(wait) => tell(),
+                None if suspect.confirm(&self.wait) => {
+                    log!(error, cycle = %suspect.describe(), "deadlocked waiting for {waiting_for}");
+                }
+                _ => {}
             }
         }
     }
@@ -34,22 +57,52 @@ impl Drop for Waiting {
     }
 }
 
+/// The end of an ask's wait that travels with the message. Dropping it ends the wait.
+pub(crate) struct Asker(Arc<Wait>);
+
+impl Asker {
+    /// Narrows the wait to the member at `index`, which has taken the message.
+    pub(crate) fn begin_handling(&self, index: usize) -> Handling {
+        self.0.narrow(index);
+        Handling(Arc::clone(&self.0))
+    }
+
+    /// Makes the same asker wait for `to`, unless that would close a cycle.
+    pub(crate) fn forward(&self, to: &Arc<Node>) -> Result<Self, Cycle> {
+        let first = if let Kind::Forwarded(first) = &self.0.kind { first } else { &self.0 };
+        let kind = Kind::Forwarded(Arc::clone(first));
+        let onward = Self(Wait::listed(first.from.clone(), to, On::Any, kind));
+        break_cycle(&onward.0).map_or(Ok(onward), Err)
+    }
+}
+
+impl Drop for Asker {
+    fn drop(&mut self) {
+        match self.0.kind {
+            // No `Waiting` has this one.
+            Kind::Forwarded(_) => self.0.unlist(),
+            _ => self.0.end(),
+        }
+    }
+}
+
 /// A handler's time with the message that somebody waits on. The wait ends with it, because a reply
 /// that has been deferred does not depend on the actor's taking another message.
 pub(crate) struct Handling(Arc<Wait>);
-
-impl Handling {
-    /// Narrows `wait` to the member at `index`, which has taken the message.
-    pub(crate) fn new(wait: &Arc<Wait>, index: usize) -> Self {
-        wait.narrow(index);
-        Self(Arc::clone(wait))
-    }
-}
 
 impl Drop for Handling {
     #[inline]
     fn drop(&mut self) {
         self.0.end();
+    }
+}
+
+fn break_cycle(wait: &Arc<Wait>) -> Option<Cycle> {
+    loop {
+        let suspect = search(wait)?;
+        if suspect.confirm(wait) {
+            return Some(suspect.describe());
+        }
     }
 }
 

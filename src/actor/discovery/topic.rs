@@ -1,11 +1,9 @@
 //! Publish and subscribe.
 
-use crate::actor::address::{Accepts, Addr};
-use crate::actor::dead_letter::DeadLetterReason;
-use crate::actor::handler::{AnyEnvelope, DeferredHandler, reopen};
+use crate::actor::address::{Addr, Recipient, Subscriber};
+use crate::actor::handler::DeferredHandler;
 use crate::actor::id::ActorId;
-use crate::actor::mailbox::{BoxFuture, Envelope, Mailbox};
-use crate::channel::TrySendError;
+use crate::channel::{ProduceError, Producer, TrySendError, async_trait};
 use crate::primitives::{Arc, Mutex};
 use crate::wait::budget;
 use std::collections::BTreeMap;
@@ -27,8 +25,14 @@ use std::sync::Weak;
     "assert_eq!(counters[1].ask(Add(0)).await?, 11);",
 )]
 pub struct Topic<M> {
+    table: Arc<Mutex<Table<M>>>,
+}
+
+struct Table<M> {
     /// Copied on a write while a publisher is reading, so that nobody waits under the lock.
-    subscriptions: Arc<Mutex<Arc<Subscriptions<M>>>>,
+    subscriptions: Arc<Subscriptions<M>>,
+    /// How many more actors may subscribe before those that have gone are cleared out.
+    until_sweep: usize,
 }
 
 type Subscriptions<M> = BTreeMap<ActorId, (Weak<dyn Subscriber<M>>, WhenFull)>;
@@ -70,49 +74,12 @@ impl Published {
     }
 }
 
-/// A mailbox that takes an `M`, whatever it replies with. The waiting calls say whether it did,
-/// and report a dead letter if not.
-trait Subscriber<M>: Send + Sync {
-    fn try_tell(&self, message: M) -> Result<(), TrySendError<M>>;
-    /// Leaves the message where it is until the wait is over.
-    fn tell<'a>(&'a self, message: &'a mut Option<M>) -> BoxFuture<'a, bool>;
-    fn tell_blocking(&self, message: M) -> bool;
-    fn lose(&self, message: M);
-}
-
-impl<A: DeferredHandler<M>, M: Send + 'static> Subscriber<M> for Mailbox<AnyEnvelope<A>> {
-    fn try_tell(&self, message: M) -> Result<(), TrySendError<M>> {
-        self.try_send(Envelope::tell(&self.cell, message))
-    }
-
-    fn tell<'a>(&'a self, message: &'a mut Option<M>) -> BoxFuture<'a, bool> {
-        Box::pin(async {
-            let room = self.wait_for_room(self.sender.reserve()).await;
-            let Some(message) = message.take() else { return false };
-            let sent = match room {
-                Ok(room) => {
-                    room.send(Envelope::tell(&self.cell, message)).map_err(|it| reopen(it.0))
-                }
-                Err(_) => Err(message),
-            };
-            sent.map_err(|message| self.cell.refused(message)).is_ok()
-        })
-    }
-
-    fn tell_blocking(&self, message: M) -> bool {
-        let sent = self.send_blocking(Envelope::tell(&self.cell, message));
-        sent.map_err(|error| self.cell.refused(error.0)).is_ok()
-    }
-
-    fn lose(&self, message: M) {
-        self.cell.dead_letter(DeadLetterReason::MailboxFull, message);
-    }
-}
-
 impl<M: Clone + Send + 'static> Topic<M> {
     /// A topic with no subscribers.
     pub fn new() -> Self {
-        Self { subscriptions: Arc::new(Mutex::new(Arc::default())) }
+        Self {
+            table: Arc::new(Mutex::new(Table { subscriptions: Arc::default(), until_sweep: 0 })),
+        }
     }
 
     /// Subscribes `address` with backpressure: when its mailbox is full, publishers wait. This
@@ -120,20 +87,36 @@ impl<M: Clone + Send + 'static> Topic<M> {
     ///
     /// An actor that publishes here would wait for its own mailbox: subscribe it lossily.
     pub fn subscribe<A: DeferredHandler<M>>(&self, address: &Addr<A>) {
-        self.insert(address, WhenFull::Wait);
+        self.subscribe_recipient(&address.recipient());
     }
 
     /// Subscribes `address` without backpressure: when its mailbox is full it misses the message,
     /// which is counted in [`Published::lost`] and goes to its dead-letter hook. This replaces any
     /// subscription that the actor had.
     pub fn subscribe_lossy<A: DeferredHandler<M>>(&self, address: &Addr<A>) {
-        self.insert(address, WhenFull::Lose);
+        self.subscribe_recipient_lossy(&address.recipient());
+    }
+
+    /// As [`subscribe`](Self::subscribe), for an actor of any type.
+    #[doc = example!(
+        "let (topic, counter) = (Topic::new(), actor::spawn(Counter(0)).recipient::<Add>());",
+        "topic.subscribe_recipient(&counter);",
+        "topic.publish(Add(1)).await;",
+        "assert_eq!(counter.ask(Add(0)).await?, 1);",
+    )]
+    pub fn subscribe_recipient<R: 'static>(&self, recipient: &Recipient<M, R>) {
+        self.insert(recipient, WhenFull::Wait);
+    }
+
+    /// As [`subscribe_lossy`](Self::subscribe_lossy), for an actor of any type.
+    pub fn subscribe_recipient_lossy<R: 'static>(&self, recipient: &Recipient<M, R>) {
+        self.insert(recipient, WhenFull::Lose);
     }
 
     /// Ends the subscription of the actor with this id, and returns whether it had one. A publish
     /// that has already begun may still reach it.
     pub fn unsubscribe(&self, id: ActorId) -> bool {
-        Arc::make_mut(&mut self.subscriptions.lock()).remove(&id).is_some()
+        Arc::make_mut(&mut self.table.lock().subscriptions).remove(&id).is_some()
     }
 
     /// Sends `message` to every subscriber that has room, and then waits in turn for those that
@@ -175,20 +158,21 @@ impl<M: Clone + Send + 'static> Topic<M> {
         published
     }
 
-    fn insert<A: DeferredHandler<M>>(&self, address: &Addr<A>, when_full: WhenFull) {
-        let mailbox: Weak<Mailbox<AnyEnvelope<A>>> = Arc::downgrade(&address.mailbox);
-        let mut subscriptions = self.subscriptions.lock();
-        let subscriptions = Arc::make_mut(&mut subscriptions);
+    fn insert<R: 'static>(&self, recipient: &Recipient<M, R>, when_full: WhenFull) {
+        let mailbox = Arc::downgrade(&recipient.mailbox);
+        let Table { subscriptions, until_sweep } = &mut *self.table.lock();
+        let subscriptions = Arc::make_mut(subscriptions);
         // Publishing clears out the dead. A quiet topic does it here, at a constant cost on average.
-        if subscriptions.len().is_power_of_two() {
+        *until_sweep = until_sweep.checked_sub(1).unwrap_or_else(|| {
             subscriptions.retain(|_, (mailbox, _)| mailbox.strong_count() > 0);
-        }
-        subscriptions.insert(address.id(), (mailbox, when_full));
+            subscriptions.len()
+        });
+        subscriptions.insert(recipient.id(), (mailbox, when_full));
     }
 
     /// Does all that can be done without waiting.
     fn offer(&self, message: M) -> (Published, Vec<Blocked<M>>) {
-        let subscriptions = Arc::clone(&self.subscriptions.lock());
+        let subscriptions = Arc::clone(&self.table.lock().subscriptions);
         let (mut published, mut blocked, mut gone) = (Published::default(), vec![], vec![]);
         let messages = std::iter::repeat_n(message, subscriptions.len());
         for ((id, (subscriber, when_full)), message) in subscriptions.iter().zip(messages) {
@@ -216,6 +200,15 @@ impl<M: Clone + Send + 'static> Topic<M> {
     }
 }
 
+/// A send is a [`publish`](Topic::publish). It never fails, since a topic never closes.
+#[async_trait]
+impl<M: Clone + Send + 'static> Producer<M> for Topic<M> {
+    async fn send(&self, message: M) -> Result<(), ProduceError<M>> {
+        self.publish(message).await;
+        Ok(())
+    }
+}
+
 impl<M: Clone + Send + 'static> Default for Topic<M> {
     fn default() -> Self {
         Self::new()
@@ -224,13 +217,13 @@ impl<M: Clone + Send + 'static> Default for Topic<M> {
 
 impl<M> Clone for Topic<M> {
     fn clone(&self) -> Self {
-        Self { subscriptions: Arc::clone(&self.subscriptions) }
+        Self { table: Arc::clone(&self.table) }
     }
 }
 
 impl<M> fmt::Debug for Topic<M> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let subscribers = self.subscriptions.lock().len();
+        let subscribers = self.table.lock().subscriptions.len();
         formatter.debug_struct("Topic").field("subscribers", &subscribers).finish()
     }
 }

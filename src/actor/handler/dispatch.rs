@@ -17,11 +17,11 @@ const KEPT_FUTURE_BYTES: usize = 256;
 /// The message of an envelope that a mailbox has just refused.
 #[cold]
 pub(crate) fn reopen<A: DeferredHandler<M>, M: 'static>(envelope: AnyEnvelope<A>) -> M {
-    unwrap::<A, Envelope<M, A::Reply>>(envelope).message
+    downcast::<A, Envelope<M, A::Reply>>(envelope).message
 }
 
 #[inline]
-fn unwrap<A: Actor, L: Any>(envelope: AnyEnvelope<A>) -> Box<L> {
+pub(crate) fn downcast<A: Actor, L: Any>(envelope: AnyEnvelope<A>) -> Box<L> {
     (envelope as Box<dyn Any>).downcast().expect("the envelope holds this type of envelope")
 }
 
@@ -71,7 +71,7 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Deliver<A> for Envelope<M, A::Rep
                 if !(&*next as &dyn Any).is::<Self>() {
                     return Some(next);
                 }
-                envelope = unwrap(next);
+                envelope = downcast(next);
                 if envelope.extras.is_some() {
                     return Some(envelope as AnyEnvelope<A>);
                 }
@@ -81,8 +81,11 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Deliver<A> for Envelope<M, A::Rep
 
     fn discard(self: Box<Self>, actor: &ActorCell, reason: &StopReason) {
         let Self { message, mut responder, extras, .. } = *self;
-        let _span = extras.as_ref().map(|extras| extras.span.enter());
-        actor.dead_letter(DeadLetterReason::Stopped(reason.clone()), message);
-        responder.refuse(Unanswered::Unhandled(Box::new(reason.clone())));
+        // The asker's waker, or a `tracing` subscriber, must not cost the rest of the backlog.
+        let _ = StopReason::catch(move || {
+            let _span = StopReason::catch(|| extras.map(|extras| extras.span.entered()));
+            actor.dead_letter(DeadLetterReason::Stopped(reason.clone()), message);
+            responder.refuse(Unanswered::Unhandled(Box::new(reason.clone())));
+        });
     }
 }

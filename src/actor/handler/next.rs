@@ -1,7 +1,7 @@
 //! An instance's wait for its next message, from its mailbox or from its own sources.
 
 use super::traits::{Actor, AnyEnvelope, Context, Inbox};
-use crate::channel::Recv;
+use crate::actor::sources::Receiving;
 use std::pin::Pin;
 use std::task::{self, Poll, ready};
 
@@ -11,47 +11,14 @@ use std::task::{self, Poll, ready};
 /// member of a group could use.
 pub(crate) struct Next<'a, A: Actor> {
     context: &'a mut Context<A>,
-    recv: Recv<'a, AnyEnvelope<A>>,
+    mailbox: Receiving<'a, AnyEnvelope<A>>,
 }
 
 impl<'a, A: Actor> Next<'a, A> {
     #[inline]
     pub(crate) fn new(context: &'a mut Context<A>, inbox: &'a Inbox<A>) -> Self {
         context.member.end_waits();
-        Self { context, recv: inbox.recv() }
-    }
-
-    #[inline]
-    fn poll_mailbox(&mut self, task: &mut task::Context<'_>) -> Poll<Option<AnyEnvelope<A>>> {
-        let next = ready!(Pin::new(&mut self.recv).poll(task)).ok();
-        Poll::Ready(next.or_else(|| self.after_the_mailbox()))
-    }
-
-    /// What is left to handle once the mailbox is closed and empty.
-    #[cold]
-    fn after_the_mailbox(&mut self) -> Option<AnyEnvelope<A>> {
-        let own = self.context.sources.as_mut().and_then(|sources| sources.drain());
-        if own.is_none() {
-            self.context.exit = Some(self.context.member.cell.closed_because());
-        }
-        own
-    }
-
-    /// Whichever of the two did not give the last message is asked first.
-    #[inline(never)]
-    fn poll_in_turn(&mut self, task: &mut task::Context<'_>) -> Poll<Option<AnyEnvelope<A>>> {
-        let sources_first = self.context.sources_first;
-        for from_sources in [sources_first, !sources_first] {
-            let next = match &mut self.context.sources {
-                Some(sources) if from_sources => sources.poll(task).map(Some),
-                _ => self.poll_mailbox(task),
-            };
-            if next.is_ready() {
-                self.context.sources_first = !from_sources;
-                return next;
-            }
-        }
-        Poll::Pending
+        Self { context, mailbox: Receiving { inbox, recv: inbox.recv() } }
     }
 }
 
@@ -60,15 +27,20 @@ impl<A: Actor> Future for Next<'_, A> {
 
     #[inline]
     fn poll(self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<Self::Output> {
-        let this = self.get_mut();
-        let signals = this.context.member.signals();
-        if this.context.exit.is_some() || signals.ends_instance() {
-            this.context.exit.get_or_insert_with(|| signals.reason());
-            Poll::Ready(None)
-        } else if this.context.sources.is_some() {
-            this.poll_in_turn(task)
-        } else {
-            this.poll_mailbox(task)
+        let Self { context, mailbox } = self.get_mut();
+        let signals = context.member.signals();
+        if context.exit.is_some() || signals.ends_instance() {
+            context.exit.get_or_insert_with(|| signals.reason());
+            return Poll::Ready(None);
         }
+        let next = match &mut context.sources {
+            Some(sources) => ready!(sources.poll_next(mailbox, task)),
+            None => ready!(Pin::new(&mut mailbox.recv).poll(task)).ok(),
+        };
+        match next {
+            Some(_) => context.member.count_message(),
+            None => context.exit = Some(context.member.cell.closed_because()),
+        }
+        Poll::Ready(next)
     }
 }

@@ -96,11 +96,11 @@ pub trait Handler<M>: Actor {
     "        &mut self,",
     "        fetch: Fetch,",
     "        responder: Responder<u32>,",
-    "        _: &mut Context<Self>,",
+    "        context: &mut Context<Self>,",
     "    ) {",
-    "        tokio::spawn(async move {",
+    "        context.spawn_reply(responder, async move {",
     "            tokio::time::sleep(Duration::from_millis(1)).await;",
-    "            let _ = responder.reply(fetch.0 * 2);",
+    "            fetch.0 * 2",
     "        });",
     "    }",
     "}",
@@ -145,9 +145,10 @@ impl<A: Handler<M>, M: Send> DeferredHandler<M> for A {
 
 /// An actor's handle on itself, lent to its handlers and hooks.
 ///
-/// Timers, streams and watches belong to the instance that set them, and end with it: set them in
-/// [`started`](Actor::started) to have them again after a restart. Their messages take turns with
-/// the mailbox's and need no room in it. They do not keep the actor running.
+/// Timers, streams, tasks and watches belong to the instance that set them, and end with it: set
+/// them in [`started`](Actor::started) to have them again after a restart. Their messages take turns
+/// with the mailbox's and need no room in it. They do not keep the actor running, but a graceful
+/// stop waits for [tasks](Self::spawn) and drains [channels](Self::attach_channel).
 #[doc = example!(
     "struct Countdown(u32, Option<SourceId>);",
     "struct Tick;",
@@ -182,8 +183,6 @@ pub struct Context<A: Actor> {
     pub(crate) exit: Option<StopReason>,
     /// `None` until the first is added.
     pub(crate) sources: Option<Box<Sources<AnyEnvelope<A>>>>,
-    /// Whether it is their turn, and not the mailbox's.
-    pub(crate) sources_first: bool,
 }
 
 /// The receiving end of a mailbox.

@@ -10,14 +10,15 @@
 use super::restart::{Parent, Restart};
 use crate::actor::address::Addr;
 use crate::actor::cell::{Member, MemberRef, Signals, current};
-use crate::actor::handler::{Actor, Context, Inbox, Next};
+use crate::actor::discovery;
+use crate::actor::handler::{Actor, AnyEnvelope, Context, Inbox, Next};
 use crate::actor::mailbox::pin_in_place;
 use crate::actor::reason::StopReason;
-use crate::actor::{TARGET, discovery};
+use crate::actor::sources::Leftovers;
 use crate::primitives::Arc;
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
-use std::task::Poll;
+use std::task::{self, Poll};
 
 /// The fields are dropped in this order.
 pub(crate) struct ActorTask<A: Actor> {
@@ -77,12 +78,15 @@ impl<A: Actor> ActorTask<A> {
             this.membership.register_waker().await;
             let mut last = None;
             this.membership.reason = loop {
-                if let Err(reason) = poll_fn(|_| this.membership.poll_start(last.as_ref())).await {
+                let Self { context, membership, .. } = this;
+                if let Err(reason) =
+                    poll_fn(|_| membership.poll_start(last.as_ref(), context)).await
+                {
                     break reason;
                 }
                 let reason = match StopReason::catch(|| this.instance = Some(factory())) {
                     Ok(()) => this.run_instance().await,
-                    Err(panic) => this.membership.settle(panic),
+                    Err(panic) => this.membership.settle(panic, &mut this.context),
                 };
                 if this.membership.member.signals().has(Signals::VACATED) {
                     break reason;
@@ -91,7 +95,10 @@ impl<A: Actor> ActorTask<A> {
                 last = Some(reason);
             };
             // Whatever the factory holds is let go before anyone hears of the end.
+            let Self { context, membership, .. } = this;
+            membership.vacate(&membership.reason);
             let _ = StopReason::catch(|| drop(factory));
+            leftovers(context).into_iter().for_each(|it| it.release_channels(&membership.reason));
         })
     }
 
@@ -103,18 +110,21 @@ impl<A: Actor> ActorTask<A> {
 
         let served = guard(member, pin!(Some(serve(actor, context, membership)))).await;
         let mut reason = served.err().or(context.exit.take()).expect("serving ends for a reason");
-        if let Err(panic) = StopReason::catch(|| context.end_sources(&reason)) {
+        if let Err(panic) = end_sources(context, &reason) {
             reason.supersede(panic);
         }
         member.end_waits();
         member.take_kill();
-        reason = membership.settle(reason);
+        reason = membership.settle(reason, context);
+        poll_fn(|task| poll_tasks_dropped(context, &reason, task)).await;
 
-        let hook = async { actor.stopped(&reason, context).await };
+        let hook = stop(actor, context, &reason);
         let hook = guard(member, pin!(Some(hook))).await;
         let failed = context.exit.take().filter(StopReason::is_failure).map_or(Ok(()), Err);
-        let ended = StopReason::catch(|| context.end_sources(&reason));
+        let ended = end_sources(context, &reason);
+        poll_fn(|task| poll_tasks_dropped(context, &reason, task)).await;
         let dropped = StopReason::catch(|| *instance = None);
+        leftovers(context).into_iter().for_each(|it| it.discard_lost_channels(&reason));
         if let Err(mishap) = hook.and(failed).and(ended).and(dropped) {
             membership.log(&mishap);
             // A hook cut short by a supervisor that is not restarting it after all was killed.
@@ -135,6 +145,7 @@ async fn serve<A: Actor>(actor: &mut A, context: &mut Context<A>, membership: &M
         context.exit = Some(StopReason::Failed(error.into()));
     }
     if !context.exit.as_ref().is_some_and(StopReason::is_failure) {
+        leftovers(context).into_iter().for_each(|it| it.release_channels(&StopReason::Restarting));
         membership.member.cell.announce_start();
         if let Some(supervisor) = &membership.supervisor {
             supervisor.up();
@@ -144,6 +155,43 @@ async fn serve<A: Actor>(actor: &mut A, context: &mut Context<A>, membership: &M
         let Some(mut envelope) = Next::new(context, &membership.mailbox).await else { return };
         while let Some(next) = envelope.deliver(actor, context, &membership.mailbox).await {
             envelope = next;
+        }
+    }
+}
+
+/// Runs the `stopped` hook. A graceful stop waits for the tasks that it spawns, too.
+async fn stop<A: Actor>(actor: &mut A, context: &mut Context<A>, reason: &StopReason) {
+    actor.stopped(reason, context).await;
+    if let Some(sources) = &mut context.sources
+        && matches!(reason, StopReason::Stopped | StopReason::Unreferenced | StopReason::Shutdown)
+    {
+        sources.end(reason);
+        poll_fn(|task| sources.leftovers.poll_tasks(reason, task)).await;
+    }
+}
+
+fn leftovers<A: Actor>(context: &mut Context<A>) -> Option<&mut Leftovers<AnyEnvelope<A>>> {
+    context.sources.as_mut().map(|sources| &mut sources.leftovers)
+}
+
+/// Ends the sources of an instance that has ended for `reason`, and aborts its tasks.
+fn end_sources<A: Actor>(context: &mut Context<A>, reason: &StopReason) -> Result<(), StopReason> {
+    let Some(sources) = &mut context.sources else { return Ok(()) };
+    let ended = StopReason::catch(|| sources.end(reason));
+    sources.leftovers.abort_tasks();
+    ended
+}
+
+/// Ready once the aborted tasks have been dropped. Their panics come too late to matter.
+fn poll_tasks_dropped<A: Actor>(
+    context: &mut Context<A>,
+    reason: &StopReason,
+    task: &mut task::Context<'_>,
+) -> Poll<()> {
+    let Some(leftovers) = leftovers(context) else { return Poll::Ready(()) };
+    loop {
+        if let Ok(poll) = StopReason::catch(|| leftovers.poll_tasks(reason, task)) {
+            return poll;
         }
     }
 }
@@ -184,13 +232,17 @@ impl<A: Actor> Membership<A> {
     }
 
     /// Ready when the supervisor wants an instance, or with a reason if there will be none.
-    fn poll_start(&self, last: Option<&StopReason>) -> Poll<Result<(), StopReason>> {
+    fn poll_start(
+        &self,
+        last: Option<&StopReason>,
+        context: &mut Context<A>,
+    ) -> Poll<Result<(), StopReason>> {
         let signals = self.member.signals();
         if signals.has(Signals::FINAL) {
             // A supervisor that gives up leaves the failure as the reason.
             let failure = last.filter(|last| last.is_failure() && signals.has(Signals::INTERRUPT));
             Poll::Ready(Err(failure.cloned().unwrap_or(StopReason::Killed)))
-        } else if last.is_some() && self.is_drained() {
+        } else if last.is_some() && self.is_drained(context) {
             Poll::Ready(Err(self.member.cell.closed_because()))
         } else if self.member.take_start() {
             Poll::Ready(Ok(()))
@@ -199,16 +251,18 @@ impl<A: Actor> Membership<A> {
         }
     }
 
-    fn is_drained(&self) -> bool {
-        self.mailbox.is_closed() && self.mailbox.is_empty()
+    fn is_drained(&self, context: &mut Context<A>) -> bool {
+        self.mailbox.is_closed()
+            && self.mailbox.is_empty()
+            && !leftovers(context).is_some_and(|it| it.has_backlog())
     }
 
     /// Decides whether an instance that ended for `reason` has a successor, and vacates the member if
     /// not. Returns the reason to give.
-    fn settle(&self, mut reason: StopReason) -> StopReason {
+    fn settle(&self, mut reason: StopReason, context: &mut Context<A>) -> StopReason {
         self.log(&reason);
         let is_final = self.member.signals().has(Signals::FINAL);
-        if is_final || !self.restart.applies_to(&reason) || self.is_drained() {
+        if is_final || !self.restart.applies_to(&reason) || self.is_drained(context) {
             if is_final {
                 reason.supersede(StopReason::Killed);
             } else if matches!(reason, StopReason::Restarting) {
@@ -222,7 +276,7 @@ impl<A: Actor> Membership<A> {
     fn log(&self, reason: &StopReason) {
         if reason.is_failure() {
             let (actor, id) = (self.member.cell.name(), self.member.cell.id);
-            tracing::error!(target: TARGET, actor, %id, %reason, "actor failed");
+            log!(error, actor, %id, %reason, "actor failed");
         }
     }
 
@@ -235,7 +289,8 @@ impl<A: Actor> Membership<A> {
         if cell.stop_serving() {
             if !self.mailbox.is_closed() {
                 cell.closing(reason.clone());
-                self.mailbox.close();
+                // The panic of a sender's waker is not the actor's.
+                let _ = StopReason::catch(|| self.mailbox.close());
             }
             self.mailbox.try_iter().for_each(|envelope| envelope.discard(cell, reason));
         }

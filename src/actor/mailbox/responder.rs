@@ -1,10 +1,9 @@
 //! The handler's end of an ask.
 
 use crate::actor::cell::MemberRef;
-use crate::actor::deadlock::{Handling, Wait};
+use crate::actor::deadlock::{Asker, Handling};
 use crate::actor::reason::StopReason;
 use crate::channel::{SendError, oneshot};
-use crate::primitives::Arc;
 use std::fmt;
 
 /// Why an asker is told something other than a reply.
@@ -24,7 +23,7 @@ pub struct Responder<R> {
     /// Detached for a tell, and once used.
     asker: oneshot::Sender<Answer<R>>,
     /// The asker's wait, if the asker is an actor.
-    wait: Option<Arc<Wait>>,
+    pub(crate) wait: Option<Asker>,
 }
 
 impl<R> Responder<R> {
@@ -34,7 +33,7 @@ impl<R> Responder<R> {
     }
 
     #[inline]
-    pub(crate) fn new(wait: Option<Arc<Wait>>) -> (Self, oneshot::Receiver<Answer<R>>) {
+    pub(crate) fn new(wait: Option<Asker>) -> (Self, oneshot::Receiver<Answer<R>>) {
         let (asker, answer) = oneshot::channel();
         (Self { asker, wait }, answer)
     }
@@ -78,10 +77,15 @@ impl<R> Responder<R> {
         self.asker.closed().await;
     }
 
+    /// Whether the message was a tell.
+    pub(crate) fn is_nobody(&self) -> bool {
+        self.asker.is_detached()
+    }
+
     /// Notes that `member` is handling the message, until the result is dropped.
     #[inline]
     pub(crate) fn begin_handling(&self, member: &MemberRef) -> Option<Handling> {
-        self.wait.as_ref().map(|wait| Handling::new(wait, member.index))
+        self.wait.as_ref().map(|wait| wait.begin_handling(member.index))
     }
 
     pub(crate) fn refuse(&mut self, why: Unanswered) {
@@ -99,9 +103,7 @@ impl<R> Responder<R> {
     /// Ends the wait here, not when the asker next runs: this actor may ask it something before then.
     #[inline]
     fn take_asker(&mut self) -> oneshot::Sender<Answer<R>> {
-        if let Some(wait) = &self.wait {
-            wait.end();
-        }
+        self.wait = None;
         std::mem::replace(&mut self.asker, oneshot::Sender::detached())
     }
 }

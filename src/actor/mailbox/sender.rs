@@ -1,8 +1,7 @@
 //! The sending end of an actor's channel, which every strong address shares.
 
-use crate::actor::TARGET;
 use crate::actor::cell::{ActorCell, Member, Signals, current};
-use crate::actor::deadlock::{Kind, On, Waiting};
+use crate::actor::deadlock::{Kind, On};
 use crate::actor::reason::StopReason;
 use crate::channel::Sender;
 use crate::primitives::Arc;
@@ -20,7 +19,8 @@ impl<E: Send + 'static> Mailbox<E> {
     /// Closes the channel. The actor handles the backlog, and then ends for `reason`.
     pub(crate) fn stop(&self, reason: StopReason) {
         self.cell.closing(reason);
-        if self.sender.close() {
+        // A sender's waker may panic, but only after the channel has closed.
+        if StopReason::catch(|| self.sender.close()).unwrap_or(true) {
             // A member that is waiting to be restarted does not listen to the channel.
             let supervised = |member: &&Member| member.signals().has(Signals::SUPERVISED);
             self.cell.members.iter().filter(supervised).for_each(Member::wake);
@@ -52,9 +52,7 @@ impl<E: Send + 'static> Mailbox<E> {
             let outcome = sending.as_mut().poll(task);
             if outcome.is_pending() && self.sender.capacity() != Some(0) {
                 waiting = current::wait_for(&self.cell, On::Any, gauge);
-                if let Some(cycle) = waiting.as_ref().and_then(Waiting::break_cycle) {
-                    tracing::error!(target: TARGET, %cycle, "deadlocked waiting for room");
-                }
+                waiting.iter().for_each(|waiting| waiting.resolve_cycles("room"));
             }
             outcome
         })
@@ -65,7 +63,7 @@ impl<E: Send + 'static> Mailbox<E> {
         // The flags go up first, so that no member takes the closed channel for an order to drain it.
         self.cell.closing(StopReason::Killed);
         self.cell.members.iter().for_each(|member| member.raise(Signals::KILL));
-        self.sender.close();
+        let _ = StopReason::catch(|| self.sender.close());
         self.cell.members.iter().for_each(|member| member.wake());
     }
 }

@@ -1,189 +1,308 @@
-//! An instance's timers, streams and watches.
+//! All the sources of one member, and whose turn it is.
 //!
-//! They are polled in the actor's own task, and only when it is ready for another message. So they
-//! need no room in the mailbox, reach the member of a group that set them, and have no message in
-//! flight when they are cancelled. Each has its own waker, so a wake-up costs one poll however many
-//! there are.
+//! The mailbox has every other turn. The rest go round three [`Lane`]s, so that no crowd of streams
+//! can make a timer late.
+//!
+//! **Notices.** A watched actor's messages were all in the mailbox before it ended. So when a watch
+//! fires, its notice is held until as many messages as the mailbox then had have been taken, or the
+//! mailbox is found empty.
+//!
+//! **A graceful stop.** Once the mailbox is closed and empty, timers and streams are over, attached
+//! channels are closed, and the instance goes on until those are empty and its tasks have ended.
+//! What it sends itself or watches from then on is past the *cut-off* and is left, or an actor that
+//! keeps sending to itself could never be stopped. A message from a channel or a task moves the
+//! cut-off, so that it has the same rights as one from the mailbox.
 
-use crate::actor::cell::{ActorCell, MemberRef, current};
+use super::id::SourceId;
+use super::leftovers::{Discard, Leftovers};
+use super::ready::ReadySet;
+use super::schedule::Schedule;
+use super::source::{Polled, Source};
+use super::timers::{Timer, Timers};
+use crate::actor::cell::{MemberRef, current};
+use crate::actor::dead_letter::DeadLetterReason;
 use crate::actor::reason::StopReason;
-use crate::primitives::{Arc, AtomicBool};
-use crate::queue::SegQueue;
+use crate::channel::{Receiver, Recv};
+use crate::primitives::each_despite_panics;
 use crate::wait::{Caller, Kind, budget};
-use std::collections::BTreeMap;
-use std::sync::atomic::Ordering::{AcqRel, Relaxed};
-use std::task::{Context, Poll, Wake, Waker};
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
 
-/// How many sources may turn out to have nothing before the mailbox gets its turn.
-const FRUITLESS_POLLS: usize = 32;
-
-/// Names a timer, an attached stream or a watch, for [`Context::cancel`](crate::actor::Context::cancel).
-/// See [`Context`](crate::actor::Context) for an example.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct SourceId(u64);
-
-impl SourceId {
-    fn next() -> Self {
-        // Shared by all actors, so that one instance's id means nothing to another.
-        static NEXT: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
-        // Relaxed: only the counter's own order matters.
-        Self(NEXT.fetch_add(1, Relaxed))
-    }
+/// A member's wait on its mailbox.
+pub(crate) struct Receiving<'a, E> {
+    pub(crate) inbox: &'a Receiver<E>,
+    pub(crate) recv: Recv<'a, E>,
 }
 
-/// A message that can become a dead letter.
-pub(crate) trait Discard: Send + 'static {
-    fn discard(self, actor: &ActorCell, reason: &StopReason);
+/// Sources that share a turn.
+#[derive(Clone, Copy)]
+enum Lane {
+    Timers,
+    Woken,
+    Notices,
 }
 
-/// What a source has to give.
-pub(crate) enum Step<E> {
-    Next(E),
-    Last(E),
-    End,
-}
-
-type Source<E> = Box<dyn FnMut(&mut Context<'_>) -> Poll<Step<E>> + Send>;
-
-/// The sources that have been woken, and the task that will poll them.
-struct Due {
-    ids: SegQueue<SourceId>,
-    member: MemberRef,
-}
-
-/// The waker of one source.
-struct SourceWaker {
-    id: SourceId,
-    /// Whether the id is in the queue.
-    queued: AtomicBool,
-    due: Arc<Due>,
-}
-
-impl SourceWaker {
-    /// Returns whether the source was not due already.
-    fn enqueue(&self) -> bool {
-        // AcqRel pairs with the swap in `poll`: the poll after that swap sees what woke us.
-        let fresh = !self.queued.swap(true, AcqRel);
-        if fresh {
-            self.due.ids.push(self.id);
-        }
-        fresh
-    }
-}
-
-impl Wake for SourceWaker {
-    fn wake(self: Arc<Self>) {
-        self.wake_by_ref();
-    }
-
-    fn wake_by_ref(self: &Arc<Self>) {
-        if self.enqueue() {
-            self.due.member.wake();
+impl Lane {
+    fn next(self) -> Self {
+        match self {
+            Self::Timers => Self::Woken,
+            Self::Woken => Self::Notices,
+            Self::Notices => Self::Timers,
         }
     }
 }
 
-struct Entry<E: Discard> {
-    source: Source<E>,
-    alarm: Arc<SourceWaker>,
-    waker: Waker,
+#[derive(Clone, Copy)]
+enum Phase {
+    Running,
+    /// The mailbox has run out. The cut-off is drawn when it is next needed.
+    Draining {
+        cut_off: Option<SourceId>,
+    },
 }
 
 /// See the module's description.
 pub(crate) struct Sources<E: Discard> {
-    entries: BTreeMap<SourceId, Entry<E>>,
-    /// What the actor has sent itself with no delay. Their ids are due.
-    envelopes: BTreeMap<SourceId, E>,
-    /// Once the mailbox has run out, the first id that is too late to be drained.
-    cut_off: Option<SourceId>,
-    due: Arc<Due>,
+    timers: Timers<E>,
+    polled: ReadySet<Source<E>>,
+    /// How many of those a graceful stop waits for.
+    awaited: usize,
+    /// By the value of `received` that releases each, and then in the order they fired.
+    notices: Schedule<(u64, SourceId), E>,
+    /// How many messages have been taken from the mailbox.
+    received: u64,
+    phase: Phase,
+    mailbox_first: bool,
+    lane: Lane,
     /// Whether the task has yielded since a source last had a turn.
     yielded: bool,
+    pub(crate) leftovers: Leftovers<E>,
 }
 
 impl<E: Discard> Sources<E> {
     pub(crate) fn new(member: &MemberRef) -> Self {
-        let due = Arc::new(Due { ids: SegQueue::new(), member: member.clone() });
         Self {
-            entries: BTreeMap::new(),
-            envelopes: BTreeMap::new(),
-            cut_off: None,
-            due,
+            timers: Timers::new(),
+            polled: ReadySet::new(member),
+            awaited: 0,
+            notices: Schedule::new(),
+            received: 0,
+            phase: Phase::Running,
+            mailbox_first: true,
+            lane: Lane::Timers,
             yielded: false,
+            leftovers: Leftovers::new(&member.cell),
         }
     }
 
     pub(crate) fn add(&mut self, source: Source<E>) -> SourceId {
+        if let (Source::Channel(channel), Phase::Draining { .. }) = (&source, self.phase) {
+            channel.close();
+        }
         let id = SourceId::next();
-        let due = Arc::clone(&self.due);
-        let alarm = Arc::new(SourceWaker { id, queued: AtomicBool::new(false), due });
-        alarm.enqueue();
-        self.entries.insert(id, Entry { source, waker: Waker::from(Arc::clone(&alarm)), alarm });
+        self.awaited += usize::from(source.is_awaited());
+        self.polled.insert(id, source);
         id
     }
 
-    /// Adds a source of one envelope that is due now.
-    pub(crate) fn post(&mut self, envelope: E) -> SourceId {
+    pub(crate) fn set_timer(&mut self, delay: Duration, timer: Timer<E>) -> SourceId {
         let id = SourceId::next();
-        self.envelopes.insert(id, envelope);
-        self.due.ids.push(id);
+        self.timers.set(id, delay, timer);
         id
     }
 
-    pub(crate) fn remove(&mut self, id: SourceId) -> bool {
-        self.entries.remove(&id).is_some() || self.envelopes.remove(&id).is_some()
+    pub(crate) fn send_now(&mut self, envelope: E) -> SourceId {
+        let id = SourceId::next();
+        self.timers.send_now(id, envelope);
+        id
     }
 
-    /// The next envelope that was posted before the first call of this. Later ones are left, or an
-    /// actor that keeps sending to itself could never be stopped.
-    pub(crate) fn drain(&mut self) -> Option<E> {
-        let cut_off = *self.cut_off.get_or_insert_with(SourceId::next);
-        self.envelopes.first_entry().filter(|first| *first.key() < cut_off).map(|it| it.remove())
-    }
-
-    pub(crate) fn discard_posted(&mut self, reason: &StopReason) {
-        while let Some((_, envelope)) = self.envelopes.pop_first() {
-            envelope.discard(&self.due.member.cell, reason);
+    pub(crate) fn cancel(&mut self, id: SourceId) -> bool {
+        if let Some(Source::Task(task)) = self.polled.get_mut(id) {
+            return task.cancel();
+        }
+        match self.remove(id) {
+            Some(Source::Channel(channel)) if !channel.is_shared() => {
+                channel.discard(&self.polled.member().cell, &DeadLetterReason::Detached);
+                true
+            }
+            Some(_) => true,
+            None => self.timers.cancel(id) || self.notices.remove(id).is_some(),
         }
     }
 
-    /// The next message of any source. They take turns.
-    pub(crate) fn poll(&mut self, context: &mut Context<'_>) -> Poll<E> {
-        if self.due.ids.is_empty() {
+    fn remove(&mut self, id: SourceId) -> Option<Source<E>> {
+        self.polled.remove(id).inspect(|source| self.awaited -= usize::from(source.is_awaited()))
+    }
+}
+
+/// Taking turns.
+impl<E: Discard> Sources<E> {
+    /// The next message from the mailbox or a source, or `None` once a graceful stop is complete.
+    pub(crate) fn poll_next(
+        &mut self,
+        mailbox: &mut Receiving<'_, E>,
+        task: &mut Context<'_>,
+    ) -> Poll<Option<E>> {
+        if matches!(self.phase, Phase::Running) {
+            for from_mailbox in [self.mailbox_first, !self.mailbox_first] {
+                let next = if from_mailbox {
+                    let Poll::Ready(next) = Pin::new(&mut mailbox.recv).poll(task) else {
+                        continue;
+                    };
+                    let Ok(envelope) = next else { return self.begin_draining(mailbox, task) };
+                    self.received += 1;
+                    envelope
+                } else {
+                    let Poll::Ready(Some(envelope)) = self.poll_lanes(mailbox, task) else {
+                        continue;
+                    };
+                    envelope
+                };
+                self.mailbox_first = !from_mailbox;
+                return Poll::Ready(Some(next));
+            }
+            self.timers.wake_when_due(task);
             return Poll::Pending;
         }
+        match ready!(self.poll_lanes(mailbox, task)) {
+            None if self.awaited > 0 => Poll::Pending,
+            next => Poll::Ready(next),
+        }
+    }
+
+    #[cold]
+    fn begin_draining(
+        &mut self,
+        mailbox: &mut Receiving<'_, E>,
+        task: &mut Context<'_>,
+    ) -> Poll<Option<E>> {
+        self.phase = Phase::Draining { cut_off: None };
+        for source in self.polled.values() {
+            if let Source::Channel(channel) = source {
+                channel.close();
+            }
+        }
+        each_despite_panics(|| self.timers.drop_one());
+        self.poll_next(mailbox, task)
+    }
+
+    /// A message from the first lane that has one. It is pending only to yield.
+    fn poll_lanes(
+        &mut self,
+        mailbox: &mut Receiving<'_, E>,
+        task: &mut Context<'_>,
+    ) -> Poll<Option<E>> {
+        let mut woken = self.polled.queued();
+        if woken == 0 && self.notices.first_key().is_none() && !self.timers.is_due() {
+            return Poll::Ready(None);
+        }
         if budget::must_yield(Kind::Future, &mut self.yielded, || true) {
-            return Caller::future(context).yield_now();
+            return Caller::future(task).yield_now();
         }
         self.yielded = false;
-        for _ in 0..FRUITLESS_POLLS {
-            let Some(id) = self.due.ids.pop() else { return Poll::Pending };
-            if let Some(envelope) = self.envelopes.remove(&id) {
-                return Poll::Ready(envelope);
-            }
-            let Some(Entry { source, alarm, waker }) = self.entries.get_mut(&id) else { continue };
-            // AcqRel pairs with the swap in `enqueue`.
-            alarm.queued.swap(false, AcqRel);
-            match current::on_the_side(|| source(&mut Context::from_waker(waker))) {
-                Poll::Pending => {}
-                Poll::Ready(Step::Next(envelope)) => {
-                    alarm.enqueue();
-                    return Poll::Ready(envelope);
+        let cut_off = match &mut self.phase {
+            Phase::Running => None,
+            Phase::Draining { cut_off } => Some(*cut_off.get_or_insert_with(SourceId::next)),
+        };
+        // Four, because a watch that fires in the last lane to be tried fills the one after it.
+        let next = (0..4).find_map(|_| {
+            let lane = self.lane;
+            self.lane = lane.next();
+            current::on_the_side(|| match lane {
+                Lane::Timers if cut_off.is_some() => self.timers.pop_immediate(cut_off),
+                Lane::Timers => self.timers.pop_due(),
+                Lane::Woken => self.poll_woken(std::mem::take(&mut woken), cut_off, mailbox.inbox),
+                Lane::Notices => self.next_notice(mailbox),
+            })
+        });
+        Poll::Ready(next)
+    }
+
+    /// Polls up to `turns` sources that have been woken, until one gives a message.
+    fn poll_woken(
+        &mut self,
+        turns: usize,
+        cut_off: Option<SourceId>,
+        inbox: &Receiver<E>,
+    ) -> Option<E> {
+        let envelope = (0..turns).find_map(|_| {
+            let (id, entry) = self.polled.next()?;
+            let polled = match (&entry.value, cut_off) {
+                (Source::Stream(_), Some(_)) => Polled::End(None),
+                (Source::Watch(_), Some(cut_off)) if id > cut_off => Polled::End(None),
+                _ => entry.value.poll(&mut Context::from_waker(&entry.waker)),
+            };
+            match polled {
+                Polled::Pending => None,
+                Polled::Next(envelope) => {
+                    entry.requeue();
+                    Some(envelope)
                 }
-                Poll::Ready(Step::Last(envelope)) => {
+                Polled::End(last) => {
                     self.remove(id);
-                    return Poll::Ready(envelope);
+                    last
                 }
-                Poll::Ready(Step::End) => drop(self.remove(id)),
+                Polled::Notice(envelope) => {
+                    self.remove(id);
+                    // A rendezvous may have left a message with this member's receive.
+                    let ahead = inbox.len() as u64 + u64::from(inbox.capacity() == Some(0));
+                    self.notices.insert(id, (self.received + ahead, SourceId::next()), envelope);
+                    None
+                }
+            }
+        })?;
+        if let Phase::Draining { cut_off } = &mut self.phase {
+            *cut_off = None;
+        }
+        Some(envelope)
+    }
+
+    /// The first notice, or a message that has to come before it.
+    fn next_notice(&mut self, mailbox: &mut Receiving<'_, E>) -> Option<E> {
+        let (release, _) = self.notices.first_key()?;
+        if self.received < release {
+            // Only `try_recv` can be trusted to say that the mailbox is empty.
+            mailbox.recv = mailbox.inbox.recv();
+            if let Ok(envelope) = mailbox.inbox.try_recv() {
+                self.received += 1;
+                return Some(envelope);
             }
         }
-        Caller::future(context).yield_now()
+        self.notices.pop().map(|(_, _, envelope)| envelope)
+    }
+}
+
+/// The end of an instance.
+impl<E: Discard> Sources<E> {
+    /// Drops every source but the tasks and the channels, which become [`Leftovers`]. What the
+    /// instance had sent itself becomes dead letters.
+    pub(crate) fn end(&mut self, reason: &StopReason) {
+        (self.phase, self.awaited) = (Phase::Running, 0);
+        if self.polled.values().any(|source| matches!(source, Source::Channel(_))) {
+            self.leftovers.release_channels(reason);
+        }
+        each_despite_panics(|| {
+            if let Some(envelope) = self.timers.pop_immediate(None) {
+                envelope.discard(&self.polled.member().cell, reason);
+                return true;
+            }
+            match self.polled.pop() {
+                Some(Source::Task(task)) => self.leftovers.tasks.push(task),
+                Some(Source::Channel(channel)) => self.leftovers.channels.push(channel),
+                Some(_) => {}
+                None => return self.timers.drop_one() || self.notices.pop().is_some(),
+            }
+            true
+        });
     }
 }
 
 impl<E: Discard> Drop for Sources<E> {
     fn drop(&mut self) {
-        // Envelopes are left only if the runtime dropped the task.
-        self.discard_posted(&StopReason::Killed);
+        // Anything is left only if the runtime dropped the task.
+        let _ = StopReason::catch(|| self.end(&StopReason::Killed));
+        self.leftovers.release_channels(&StopReason::Killed);
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::actor::address::Addr;
 use crate::actor::cell::ActorCell;
+use crate::actor::context::HasCell;
 use crate::actor::dead_letter::{DeadLetter, Hook};
 use crate::actor::handler::{Actor, Inbox};
 use crate::actor::lifecycle::{ActorTask, Restart};
@@ -42,7 +43,7 @@ pub fn builder() -> Builder {
 #[derive(Clone)]
 #[must_use = "a builder does nothing until it spawns"]
 pub struct Builder {
-    name: Option<Cow<'static, str>>,
+    pub(super) name: Option<Cow<'static, str>>,
     /// `None` is unbounded.
     capacity: Option<usize>,
     dead_letters: Option<Hook>,
@@ -91,7 +92,7 @@ impl Builder {
     /// Outside a tokio runtime.
     #[track_caller]
     pub fn spawn<A: Actor>(self, actor: A) -> Addr<A> {
-        let (address, mailbox) = self.open(1);
+        let (address, mailbox) = self.open(1, None);
         tokio::spawn(ActorTask::new(&address, 0, mailbox, None).alone(actor));
         address
     }
@@ -109,7 +110,7 @@ impl Builder {
     #[track_caller]
     pub fn spawn_group<A: Actor>(self, size: usize, factory: impl FnMut() -> A) -> Addr<A> {
         let members: Vec<A> = std::iter::repeat_with(factory).take(size).collect();
-        let (address, mailbox) = self.open(size);
+        let (address, mailbox) = self.open(size, None);
         for (index, (actor, mailbox)) in
             members.into_iter().zip(repeat_n(mailbox, size)).enumerate()
         {
@@ -131,7 +132,7 @@ impl Builder {
         restart: Restart,
         factory: impl FnMut() -> A + Send + 'static,
     ) -> Addr<A> {
-        let (address, mailbox) = self.open(1);
+        let (address, mailbox) = self.open(1, Some(supervisor));
         supervisor.adopt(&address, 0, mailbox, restart, factory);
         address
     }
@@ -158,7 +159,7 @@ impl Builder {
         size: usize,
         factory: impl FnMut() -> A + Clone + Send + 'static,
     ) -> Addr<A> {
-        let (address, mailbox) = self.open(size);
+        let (address, mailbox) = self.open(size, Some(supervisor));
         let members: Vec<_> = repeat_n((mailbox, factory), size).collect();
         for (index, (mailbox, factory)) in members.into_iter().enumerate() {
             supervisor.adopt(&address, index, mailbox, restart, factory);
@@ -167,11 +168,11 @@ impl Builder {
     }
 
     #[track_caller]
-    fn open<A: Actor>(self, size: usize) -> (Addr<A>, Inbox<A>) {
+    fn open<A: Actor>(self, size: usize, parent: Option<&Supervisor>) -> (Addr<A>, Inbox<A>) {
         assert!(size > 0, "the size of a group must not be 0");
         let (sender, receiver) = self.capacity.map_or_else(channel::unbounded, channel::bounded);
         let name = self.name.unwrap_or(Cow::Borrowed(type_name::<A>()));
-        let cell = ActorCell::new(name, size, self.dead_letters);
+        let cell = ActorCell::new(name, size, self.dead_letters, parent.map(HasCell::cell));
         (Addr { mailbox: Arc::new(Mailbox { sender, cell }) }, receiver)
     }
 }

@@ -1,5 +1,7 @@
 //! Starting actors and groups.
 
 mod builder;
+mod keyed;
 
 pub use builder::{Builder, builder, spawn};
+pub use keyed::KeyedGroup;

@@ -19,33 +19,63 @@ pub enum Strategy {
     RestForOne,
 }
 
+/// A limit of up to this many restarts is exact. A larger one counts together the restarts within
+/// this fraction of its window, and may forget one that much early. It bounds what a limit keeps.
+const EXACT_RESTARTS: u32 = 1024;
+
 /// A limit on restarts, over a sliding window.
 #[derive(Clone, Debug)]
 pub(super) struct Limit {
     most: usize,
     window: Duration,
-    /// The restarts inside the window, oldest first.
-    recent: VecDeque<Instant>,
+    /// The restarts inside the window, oldest first: when each run of them began, and its length.
+    recent: VecDeque<(Instant, usize)>,
+    /// The sum of those lengths.
+    count: usize,
 }
 
 impl Limit {
     pub(super) fn new(most: usize, window: Duration) -> Self {
-        Self { most, window, recent: VecDeque::new() }
+        Self { most, window, recent: VecDeque::new(), count: 0 }
     }
 
     /// Counts a restart, unless it would be one too many.
     pub(super) fn admit(&mut self, now: Instant) -> bool {
-        while self.recent.pop_front_if(|then| now - *then >= self.window).is_some() {}
-        let admitted = self.recent.len() < self.most;
-        if admitted {
-            self.recent.push_back(now);
+        if self.most == usize::MAX {
+            return true;
         }
-        admitted
+        while let Some((_, run)) = self.recent.pop_front_if(|(then, _)| now - *then >= self.window)
+        {
+            self.count -= run;
+        }
+        if self.count == self.most {
+            return false;
+        }
+        self.count += 1;
+        let is_coarse = self.most > EXACT_RESTARTS as usize;
+        match self.recent.back_mut() {
+            Some((then, run)) if is_coarse && now - *then <= self.window / EXACT_RESTARTS => {
+                *run += 1
+            }
+            _ => self.recent.push_back((now, 1)),
+        }
+        true
     }
 
     pub(super) fn reset(&mut self) {
-        self.recent.clear();
+        *self = Self::new(self.most, self.window);
     }
+}
+
+/// A supervisor's settings.
+#[derive(Clone, Debug)]
+pub(super) struct Policy {
+    pub(super) strategy: Strategy,
+    pub(super) limit: Limit,
+    pub(super) backoff: Backoff,
+    pub(super) grace: Duration,
+    /// Whether a shutdown tells every child at once.
+    pub(super) stop_together: bool,
 }
 
 /// The pause before a restart.
@@ -64,5 +94,24 @@ impl Backoff {
         // Every `RandomState` has new keys, which is random enough to spread restarts out.
         let share = RandomState::new().hash_one(()) as u16;
         most - most / 2 / u32::from(u16::MAX) * u32::from(share)
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_a_limit_keeps_is_bounded_however_generous_it_is() {
+        let (start, hour) = (Instant::now(), Duration::from_secs(3600));
+        let cases =
+            [(usize::MAX, Duration::MAX, 0), (1 << 30, Duration::MAX, 1), (1 << 30, hour, 1024)];
+        for (most, window, most_kept) in cases {
+            let mut limit = Limit::new(most, window);
+            for second in 0..100_000 {
+                assert!(limit.admit(start + Duration::from_secs(second)));
+                assert!(limit.recent.len() <= most_kept);
+            }
+        }
     }
 }

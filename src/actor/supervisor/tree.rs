@@ -10,18 +10,16 @@
 //! | `resting`, if it is the one that ended | when its backoff is over |
 //! | `to_start` | when nothing is left to halt; first first, and one at a time if the strategy is ordered |
 //! | `starting` | on reporting `Up` |
-//!
-//! For deadlock detection a supervisor has two members. Children that are down wait on the *gate*,
-//! which waits on whichever child holds them up. A parent waits on the *front*, which waits on the
-//! gate and on any other child that has yet to start.
 
-use super::child::{Child, Event, Link, Order, State, wait};
-use super::policy::{Backoff, Limit, Strategy};
-use crate::actor::cell::{MemberKey, MemberRef};
+use super::child::{Child, Event, Handle, Level, Link, Order, State};
+use super::policy::{Policy, Strategy};
+use super::roles::{Role, announce_closing, wait};
+use super::snapshot::{RunState, Snapshot};
+use crate::actor::after;
+use crate::actor::cell::{ActorCell, MemberKey};
 use crate::actor::deadlock::Waiting;
 use crate::actor::lifecycle::{Parent, Restart};
 use crate::actor::reason::StopReason;
-use crate::actor::{TARGET, after};
 use crate::channel::Receiver;
 use crate::primitives::Arc;
 use std::collections::{BTreeMap, BTreeSet};
@@ -30,15 +28,6 @@ use tokio::time::Instant;
 
 /// The longest backoff during a shutdown, whose deadline a longer one would use up.
 const PAUSE_IN_SHUTDOWN: Duration = Duration::from_millis(10);
-
-/// A supervisor's settings.
-#[derive(Clone, Debug)]
-pub(super) struct Policy {
-    pub(super) strategy: Strategy,
-    pub(super) limit: Limit,
-    pub(super) backoff: Backoff,
-    pub(super) grace: Duration,
-}
 
 /// Where a supervisor stands with its parent. A root is always `Running`.
 enum Phase {
@@ -69,6 +58,8 @@ struct Ending {
     reason: StopReason,
     /// When the manner becomes `Abort`. A parent keeps its own.
     deadline: Option<Instant>,
+    /// The manner in which every child has been told at once, if they stop together.
+    told_all: Option<Manner>,
 }
 
 /// The child that has been told to halt.
@@ -84,15 +75,18 @@ struct Halting {
 /// See the module's description.
 pub(super) struct Tree {
     policy: Policy,
-    gate: MemberRef,
-    front: MemberRef,
-    _front_waits_on_gate: Waiting,
+    cell: Arc<ActorCell>,
+    _report_waits_on_start: Waiting,
     events: Receiver<Event>,
     parent: Option<(Arc<Link>, Restart)>,
     phase: Phase,
     ending: Option<Ending>,
+    /// How many times its parent has started it. A root has started once.
+    starts: u64,
     /// In the order in which they were added.
     children: BTreeMap<MemberKey, Box<Child>>,
+    /// Those that have an instance, and are not in `to_halt`.
+    running: BTreeSet<MemberKey>,
     to_halt: BTreeSet<MemberKey>,
     halting: Option<Halting>,
     resting: BTreeSet<(Instant, MemberKey)>,
@@ -103,20 +97,21 @@ pub(super) struct Tree {
 impl Tree {
     pub(super) fn new(
         policy: Policy,
-        [gate, front]: [MemberRef; 2],
+        cell: Arc<ActorCell>,
         events: Receiver<Event>,
         parent: Option<(Arc<Link>, Restart)>,
     ) -> Self {
         Self {
             policy,
-            _front_waits_on_gate: wait(&front, &gate),
-            gate,
-            front,
+            _report_waits_on_start: wait(&Role::Report.of(&cell), &Role::Start.of(&cell)),
+            cell,
             events,
             phase: if parent.is_some() { Phase::Down(None) } else { Phase::Running },
+            starts: u64::from(parent.is_none()),
             parent,
             ending: None,
             children: BTreeMap::new(),
+            running: BTreeSet::new(),
             to_halt: BTreeSet::new(),
             halting: None,
             resting: BTreeSet::new(),
@@ -127,8 +122,8 @@ impl Tree {
 
     pub(super) async fn run(mut self) {
         while self.ending.is_none() || !self.children.is_empty() {
-            let event = match self.next_alarm() {
-                Some(alarm) => self.events.recv_timeout(alarm - Instant::now()).await.ok(),
+            let event = match self.next_deadline() {
+                Some(deadline) => self.events.recv_timeout(deadline - Instant::now()).await.ok(),
                 // Its handles and its parent hold senders until they have told it to end.
                 None => self.events.recv().await.ok(),
             };
@@ -142,7 +137,27 @@ impl Tree {
         }
     }
 
-    fn next_alarm(&self) -> Option<Instant> {
+    fn level(&self) -> Level {
+        let state = match self.phase {
+            _ if self.ending.is_some() => RunState::Stopping,
+            Phase::Running => RunState::Running,
+            Phase::Down(None) => RunState::Starting,
+            Phase::Starting if self.starts == 1 => RunState::Starting,
+            Phase::Down(_) | Phase::Starting | Phase::Halting { .. } => RunState::Restarting,
+        };
+        let restarts = self.starts.saturating_sub(1);
+        let mut own = Snapshot::bare(self.cell.id, self.cell.name(), state, restarts);
+        let mut nested = Vec::new();
+        for (place, (key, child)) in self.children.iter().enumerate() {
+            own.children.push(child.snapshot(self.to_halt.contains(key)));
+            if let Handle::Supervisor(events) = &child.handle {
+                nested.push((place, events.clone()));
+            }
+        }
+        (own, nested)
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
         let ending = self.ending.as_ref().and_then(|ending| ending.deadline);
         let halting = self.halting.and_then(|halting| halting.deadline);
         let resting = self.resting.first().map(|(until, _)| *until);
@@ -160,16 +175,21 @@ impl Tree {
                 self.end(Manner::Drain, StopReason::Shutdown, Some(deadline));
             }
             Event::FromParent(order) => self.obey(order),
+            // The panic of the inspector's waker is not the supervisor's.
+            Event::Inspect(reply) => drop(StopReason::catch(|| drop(reply.send(self.level())))),
             Event::Up(key) => {
                 self.starting.remove(&key);
                 self.children.entry(key).and_modify(|child| child.state = State::Up(now));
             }
             Event::Down(key, reason) => self.child_down(key, reason, now),
             Event::Gone(key) => {
-                if self.children.remove(&key).is_some_and(|child| child.is_down()) {
-                    self.resting.retain(|(_, resting)| *resting != key);
+                if let Some(until) = self.children.remove(&key).and_then(|child| child.rests_until)
+                {
+                    self.resting.remove(&(until, key));
                 }
-                for set in [&mut self.to_halt, &mut self.to_start, &mut self.starting] {
+                for set in
+                    [&mut self.running, &mut self.to_halt, &mut self.to_start, &mut self.starting]
+                {
                     set.remove(&key);
                 }
             }
@@ -181,7 +201,7 @@ impl Tree {
         let is_last_life = !self.will_be_restarted();
         match (order, &mut self.phase) {
             (Order::Start, _) => {
-                self.phase = Phase::Starting;
+                (self.phase, self.starts) = (Phase::Starting, self.starts + 1);
                 self.policy.limit.reset();
                 self.cut_rests_short();
             }
@@ -216,26 +236,27 @@ impl Tree {
     fn child_down(&mut self, key: MemberKey, reason: StopReason, now: Instant) {
         let restarts = self.restarts_children();
         let Some(child) = self.children.get_mut(&key) else { return };
-        let uptime = child.went_down(&self.gate, now);
+        let uptime = child.went_down(&self.cell, now);
         self.starting.remove(&key);
-        let (supervisor, name) = (self.gate.cell.name(), child.name());
+        self.running.remove(&key);
+        let (supervisor, name) = (self.cell.name(), child.name());
 
         if !restarts {
-            child.dismiss(Order::Abort);
+            child.abort();
         } else if self.to_halt.remove(&key) {
             self.to_start.insert(key);
         } else if self.policy.limit.admit(now) {
-            tracing::warn!(target: TARGET, supervisor, child = name, %reason, "restarting");
+            log!(warn, supervisor, child = name, %reason, "restarting");
             let pause = self.policy.backoff.next(&mut child.backoff, uptime);
             let pause = if self.ending.is_some() { pause.min(PAUSE_IN_SHUTDOWN) } else { pause };
-            self.resting.insert((after(now, pause), key));
+            self.resting.insert((*child.rests_until.insert(after(now, pause)), key));
             match self.policy.strategy {
                 Strategy::OneForOne => {}
                 Strategy::OneForAll => self.halt(..),
                 Strategy::RestForOne => self.halt(key..),
             }
         } else {
-            tracing::error!(target: TARGET, supervisor, child = name, %reason, "restart limit reached");
+            log!(error, supervisor, child = name, %reason, "restart limit reached");
             let reason = StopReason::RestartLimit { child: name.into(), cause: Arc::new(reason) };
             self.to_start.insert(key);
             if self.will_be_restarted() {
@@ -249,8 +270,7 @@ impl Tree {
     }
 
     fn halt(&mut self, keys: impl std::ops::RangeBounds<MemberKey>) {
-        let running = self.children.range(keys).filter(|(_, child)| !child.is_down());
-        self.to_halt.extend(running.map(|(key, _)| *key));
+        self.to_halt.extend(self.running.extract_if(keys, |_| true));
     }
 
     fn halt_all(&mut self, reason: StopReason) {
@@ -264,7 +284,7 @@ impl Tree {
 
     /// Sets out to end, or makes an ending that is under way harsher or sooner.
     fn end(&mut self, manner: Manner, reason: StopReason, deadline: Option<Instant>) {
-        let first = Ending { manner, reason: reason.clone(), deadline };
+        let first = Ending { manner, reason: reason.clone(), deadline, told_all: None };
         let ending = self.ending.get_or_insert(first);
         if manner > ending.manner {
             ending.manner = manner;
@@ -273,12 +293,14 @@ impl Tree {
         let soonest = ending.deadline.into_iter().chain(deadline).min();
         ending.deadline = soonest.filter(|_| ending.manner != Manner::Abort);
 
+        announce_closing(&self.cell, ending.reason.clone());
+
         self.cut_rests_short();
         if !self.restarts_children() {
             self.to_halt.clear();
             self.halting = None;
             for key in std::mem::take(&mut self.to_start) {
-                self.children.entry(key).and_modify(|child| child.dismiss(Order::Abort));
+                self.children.entry(key).and_modify(|child| child.abort());
             }
         }
     }
@@ -288,13 +310,14 @@ impl Tree {
         if let Some((_, child)) = self.children.last_key_value()
             && ending.deadline.is_some_and(|deadline| deadline <= now)
         {
-            let (supervisor, child) = (self.gate.cell.name(), child.name());
-            tracing::warn!(target: TARGET, supervisor, child, "shutdown deadline passed");
+            let (supervisor, child) = (self.cell.name(), child.name());
+            log!(warn, supervisor, child, "shutdown deadline passed");
             self.end(Manner::Abort, StopReason::Killed, None);
         }
-        let aborting = self.ending.as_ref().is_some_and(|ending| ending.manner == Manner::Abort);
-        if let Some(mut last) = self.children.last_entry() {
-            last.get_mut().dismiss(if aborting { Order::Abort } else { Order::Stop });
+        let Some(Ending { manner, told_all, .. }) = &mut self.ending else { return };
+        let is_news = self.policy.stop_together && told_all.replace(*manner) != Some(*manner);
+        for child in self.children.values_mut().rev().take(if is_news { usize::MAX } else { 1 }) {
+            if *manner == Manner::Abort { child.abort() } else { child.stop(&self.cell) }
         }
     }
 
@@ -315,20 +338,20 @@ impl Tree {
         });
         let Some(due) = halting.deadline else { return };
         let child = &self.children[&halting.key];
-        let (supervisor, name) = (self.gate.cell.name(), child.name());
+        let (supervisor, name) = (self.cell.name(), child.name());
         if due <= now || matches!(self.phase, Phase::Halting { hurried: true, .. }) {
-            tracing::warn!(target: TARGET, supervisor, child = name, "interrupted for a restart");
+            log!(warn, supervisor, child = name, "interrupted for a restart");
             halting.deadline = None;
             child.link.set_awaited(None);
             return child.order(Order::Interrupt);
         }
-        let waiting = || wait(&self.gate, &child.reports_from);
+        let waiting = || child.awaited_by(&Role::Start.of(&self.cell), Role::Report);
         child.link.set_awaited(Some(waiting()));
         // A handler that is waiting for a sibling that is down would only use up its grace.
         if !halting.broken
             && let Some(cycle) = waiting().break_cycle()
         {
-            tracing::warn!(target: TARGET, supervisor, child = name, %cycle, "interrupted for a restart");
+            log!(warn, supervisor, child = name, %cycle, "interrupted for a restart");
             halting.broken = true;
             child.order(Order::Break);
         }
@@ -351,12 +374,12 @@ impl Tree {
             && let Some(key) = self.to_start.pop_first()
             && let Some(child) = self.children.get_mut(&key)
         {
-            child.state = State::Starting;
             if ordered || owes_up {
-                let waiter = if ordered { &self.gate } else { &self.front };
-                child.link.set_awaited(Some(wait(waiter, &child.reports_from)));
+                let waiter = if ordered { Role::Start } else { Role::Report }.of(&self.cell);
+                child.link.set_awaited(Some(child.awaited_by(&waiter, Role::Report)));
             }
-            child.order(Order::Start);
+            child.start();
+            self.running.insert(key);
             self.starting.insert(key);
         }
 
@@ -372,7 +395,7 @@ impl Drop for Tree {
         self.events.close();
         // Children are left only if the runtime dropped this task.
         let ending = self.ending.take().filter(|_| self.children.is_empty());
-        self.gate.cell.announce_end(ending.map_or(StopReason::Killed, |ending| ending.reason));
+        self.cell.announce_end(ending.map_or(StopReason::Killed, |ending| ending.reason));
         self.parent.iter().for_each(|(parent, _)| parent.gone());
     }
 }
