@@ -4,6 +4,8 @@ use crate::probe::*;
 use crate::support::allocator;
 use futures::stream;
 use handover::actor::{self, Actor, Addr, Builder, Context, Handler, SourceId};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 use tokio::time::{Instant, advance, sleep};
 
@@ -209,5 +211,29 @@ fn a_busy_actor_that_keeps_replacing_its_sources_ticks_on_time_in_level_memory()
                 assert!(tick - start - due * 100 * MILLISECOND <= 3 * MILLISECOND);
             }
         }
+    });
+}
+
+#[test]
+fn a_crowd_of_streams_that_spend_the_budget_is_not_polled_again_at_every_yield() {
+    const STREAMS: usize = 5_000;
+    paused(async {
+        let (address, polls) = (actor::spawn(Probe::default()), Arc::new(AtomicUsize::new(0)));
+        let counter = Arc::clone(&polls);
+        let attach = run(move |context| {
+            for _ in 0..STREAMS {
+                let (counter, (sender, mut receiver)) =
+                    (Arc::clone(&counter), tokio::sync::mpsc::channel(1));
+                sender.try_send(Add(1)).unwrap();
+                context.attach(stream::poll_fn(move |task| {
+                    counter.fetch_add(1, Relaxed);
+                    receiver.poll_recv(task)
+                }));
+            }
+        });
+        address.ask(attach).await.unwrap();
+        settle().await;
+        assert_eq!(address.ask(Add(0)).await, Ok(STREAMS as u64));
+        assert!(polls.load(Relaxed) < 3 * STREAMS, "{polls:?} polls");
     });
 }

@@ -24,10 +24,10 @@ use crate::actor::dead_letter::DeadLetterReason;
 use crate::actor::reason::StopReason;
 use crate::channel::{Receiver, Recv};
 use crate::primitives::each_despite_panics;
-use crate::wait::{Caller, Kind, budget};
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
+use tokio::task::coop;
 
 /// A member's wait on its mailbox.
 pub(crate) struct Receiving<'a, E> {
@@ -75,8 +75,6 @@ pub(crate) struct Sources<E: Discard> {
     phase: Phase,
     mailbox_first: bool,
     lane: Lane,
-    /// Whether the task has yielded since a source last had a turn.
-    yielded: bool,
     pub(crate) leftovers: Leftovers<E>,
 }
 
@@ -91,7 +89,6 @@ impl<E: Discard> Sources<E> {
             phase: Phase::Running,
             mailbox_first: true,
             lane: Lane::Timers,
-            yielded: false,
             leftovers: Leftovers::new(&member.cell),
         }
     }
@@ -198,10 +195,7 @@ impl<E: Discard> Sources<E> {
         if woken == 0 && self.notices.first_key().is_none() && !self.timers.is_due() {
             return Poll::Ready(None);
         }
-        if budget::must_yield(Kind::Future, &mut self.yielded, || true) {
-            return Caller::future(task).yield_now();
-        }
-        self.yielded = false;
+        ready!(poll_budget(task));
         let cut_off = match &mut self.phase {
             Phase::Running => None,
             Phase::Draining { cut_off } => Some(*cut_off.get_or_insert_with(SourceId::next)),
@@ -217,6 +211,11 @@ impl<E: Discard> Sources<E> {
                 Lane::Notices => self.next_notice(mailbox),
             })
         });
+        match next {
+            Some(_) => drop(coop::poll_proceed(task).map(|unit| unit.made_progress())),
+            // The sources may have spent the budget before they had all been polled.
+            None => ready!(poll_budget(task)),
+        }
         Poll::Ready(next)
     }
 
@@ -227,7 +226,8 @@ impl<E: Discard> Sources<E> {
         cut_off: Option<SourceId>,
         inbox: &Receiver<E>,
     ) -> Option<E> {
-        let envelope = (0..turns).find_map(|_| {
+        // With no budget left each would only ask to be polled again, and so on after every yield.
+        let envelope = (0..turns).take_while(|_| coop::has_budget_remaining()).find_map(|_| {
             let (id, entry) = self.polled.next()?;
             let polled = match (&entry.value, cut_off) {
                 (Source::Stream(_), Some(_)) => Polled::End(None),
@@ -272,6 +272,12 @@ impl<E: Discard> Sources<E> {
         }
         self.notices.pop().map(|(_, _, envelope)| envelope)
     }
+}
+
+/// Ready if the task has budget left, and otherwise yields. An actor's task is always tokio's own, so
+/// there is no nested executor to allow for.
+fn poll_budget(task: &mut Context<'_>) -> Poll<()> {
+    coop::poll_proceed(task).map(drop)
 }
 
 /// The end of an instance.
