@@ -25,7 +25,7 @@ use tokio::net::TcpListener;
 
 const DEFAULT_PORT: u16 = 7878;
 
-/// How long clients have, all together, to take their last lines after Ctrl-C.
+/// How long clients have to take their last lines after Ctrl-C.
 const SHUTDOWN_DEADLINE: Duration = Duration::from_secs(5);
 
 #[tokio::main]
@@ -50,8 +50,9 @@ async fn serve() -> Result<(), BoxError> {
 
     let server = Supervisor::builder().name("server").strategy(Strategy::RestForOne).spawn();
     let room = server.spawn(Room::default);
-    let connections =
-        Supervisor::builder().name("connections").spawn_under(&server, Restart::Permanent);
+    // Together, so that a client that has stopped reading costs no other its goodbye.
+    let connections = Supervisor::builder().name("connections").stop_together();
+    let connections = connections.spawn_under(&server, Restart::Permanent);
 
     tokio::select! {
         // Ctrl-C is polled first, so it is being caught by the time that the address is printed.
