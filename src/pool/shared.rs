@@ -14,7 +14,7 @@ use crate::primitives::{AtomicBool, AtomicU64, AtomicUsize, Mutex};
 use crate::wait::Look;
 use crossbeam_utils::CachePadded;
 use std::collections::VecDeque;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// What others can see of one worker.
 pub(super) struct Seat {
@@ -50,7 +50,7 @@ pub(super) struct Shared {
     has_strays: AtomicBool,
     pub(super) sleep: Sleep,
     pub(super) pace: CachePadded<Pace>,
-    /// Whether jobs are discarded instead of started. It guards no data, so it is `Relaxed`.
+    /// Whether jobs are discarded instead of started.
     discarding: AtomicBool,
     /// Entries still queued whose job was cancelled or run by its waiter. For a moment it can be
     /// below zero, and wrap. Only for the counters, so it is `Relaxed`.
@@ -131,7 +131,10 @@ impl Shared {
     /// Closes the pool, and tells every job that has not started that it never will. A worker that
     /// gets to one first does the same.
     pub(super) fn discard_all(&self) {
-        self.discarding.store(true, Relaxed);
+        self.inbox.close();
+        // Release pairs with the Acquire in `is_discarding`: whoever is told that a job was
+        // discarded finds the pool closed.
+        self.discarding.store(true, Release);
         self.close();
         let spawned = || self.seats.iter().find_map(|seat| seat.jobs.steal());
         while let Some(entry) = self.inbox.pop(Look::Sure).or_else(spawned) {
@@ -144,7 +147,7 @@ impl Shared {
 
     #[inline]
     pub(super) fn is_discarding(&self) -> bool {
-        self.discarding.load(Relaxed)
+        self.discarding.load(Acquire)
     }
 
     /// Notes that a job was claimed through its handle, and left its entry in a queue.

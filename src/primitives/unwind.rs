@@ -23,10 +23,12 @@ pub(crate) fn each_despite_panics(mut step: impl FnMut() -> bool) {
     }
 }
 
-/// Drops a caught panic, whose destructor can panic too.
+/// Drops a caught panic, whose destructor can panic too. Such a chain may be endless, so the third
+/// payload is leaked.
 #[cold]
 pub(crate) fn discard_panic(payload: Box<dyn Any + Send>) {
-    std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
+    let try_drop = |payload| catch_unwind(AssertUnwindSafe(|| drop(payload)));
+    std::mem::forget(try_drop(payload).or_else(try_drop));
 }
 
 /// The message of a caught panic, if it is text.
