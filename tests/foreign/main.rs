@@ -8,6 +8,8 @@ mod subjects;
 #[path = "../support/mod.rs"]
 mod support;
 
+// Miri does not pass crossbeam-epoch.
+#[cfg(not(miri))]
 mod garbage;
 mod iterators;
 mod oneshot;
@@ -19,7 +21,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 use std::task::Waker;
 use subjects::{Plain, Subject};
-use support::{Touch, spy};
+use support::{Touch, explode, spy};
 
 const PLAIN: [Plain; 7] = [
     Plain::MsQueue,
@@ -43,11 +45,6 @@ fn subjects() -> impl Iterator<Item = Subject> {
 
 fn pool(threads: usize) -> JobPool {
     JobPool::builder().threads(threads).build().unwrap()
-}
-
-/// Panics without a report.
-fn explode() -> ! {
-    std::panic::resume_unwind(Box::new("the user's code panicked"))
 }
 
 /// A waker that panics the first time that `touch` is done to it.

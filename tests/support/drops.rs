@@ -79,6 +79,11 @@ impl Drop for OnDrop {
     }
 }
 
+/// Panics without a report.
+pub fn explode() -> ! {
+    resume_unwind(Box::new("a planned panic"))
+}
+
 /// Whether `action` panics.
 pub fn panics<R>(action: impl FnOnce() -> R) -> bool {
     catch_unwind(AssertUnwindSafe(|| drop(action()))).is_err()

@@ -15,11 +15,11 @@ mod spy;
 mod task;
 mod watchdog;
 
-pub use drops::{Drops, OnDrop, Tracked, panics};
+pub use drops::{Drops, OnDrop, Tracked, explode, panics};
 pub use example::example_binary;
 pub use rng::Rng;
 pub use spy::{Touch, spy};
-pub use task::{Task, Wakes, finish, waker_fn};
+pub use task::{Task, Wakes, cancel_after, finish, waker_fn};
 pub use watchdog::{PATIENCE, eventually, watchdog};
 
 /// `size`, or under Miri, which is thousands of times slower, something near its square root.

@@ -21,6 +21,15 @@ impl Rng {
         (self.next_u64() % bound as u64) as usize
     }
 
+    pub fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.below(choices.len())]
+    }
+
+    /// Another generator, for a party whose draws must not depend on when this one's are made.
+    pub fn split(&mut self) -> Self {
+        Self(self.next_u64())
+    }
+
     /// True once in `odds` calls, on average.
     pub fn one_in(&mut self, odds: usize) -> bool {
         self.below(odds) == 0

@@ -1,6 +1,7 @@
 //! Futures polled by hand, and wakers that tell what was done to them.
 
-use std::pin::Pin;
+use std::future::poll_fn;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
@@ -126,4 +127,21 @@ impl<'a, T> Task<'a, T> {
 #[track_caller]
 pub fn finish<T>(future: impl IntoFuture<Output = T>) -> T {
     Task::new(future).ready()
+}
+
+/// Polls `call` at most `polls` times, yielding after each, and then drops it. So it may have been
+/// woken, or even matched, by the time it goes.
+pub async fn cancel_after<F: Future>(polls: usize, call: F) -> Option<F::Output> {
+    let (mut call, mut polls) = (pin!(call), 0..polls);
+    poll_fn(|context| {
+        if polls.next().is_none() {
+            return Poll::Ready(None);
+        }
+        let outcome = call.as_mut().poll(context);
+        if outcome.is_pending() {
+            context.waker().wake_by_ref();
+        }
+        outcome.map(Some)
+    })
+    .await
 }

@@ -8,9 +8,9 @@ use std::time::Duration;
 const HELP: &str = "\
 Usage: soak [--seconds N | --messages N] [--longest N] [--seed N] [--round N]
 
-Runs rounds of tasks and threads over every channel and structure, with random cancellations,
-timeouts, closes and panics. It fails if a message is lost, repeated or out of order, if nothing
-moves for a minute, or if live memory grows.
+Runs rounds of tasks and threads over every channel and structure, the pool, pipelines and actors,
+with random cancellations, timeouts, closes, shutdowns and panics. It fails if a message or a job is
+lost, repeated or out of order, if nothing moves for a minute, or if live memory grows.
 
 Options:
   --seconds N   Stop after N seconds (the default, with N = 10)

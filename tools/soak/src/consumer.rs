@@ -3,7 +3,8 @@
 use crate::ledger::{self, End, Id, Message};
 use crate::plan::{Exit, MOST_MESSAGES, MOST_WORKERS, Role};
 use crate::subjects::{Order, Rx};
-use crate::worker::{Wait, Worker, cancel_after};
+use crate::support::cancel_after;
+use crate::worker::{Wait, Worker};
 use handover::channel::{RecvError, TryRecvError};
 
 /// Receives until the subject is closed and empty, or the role says to leave.

@@ -2,7 +2,8 @@
 
 use crate::ledger::{self, End, Id, Message};
 use crate::plan::{Exit, Role};
-use crate::worker::{Wait, Worker, cancel_after};
+use crate::support::cancel_after;
+use crate::worker::{Wait, Worker};
 use handover::exchanger::Exchanger;
 use std::sync::Arc;
 

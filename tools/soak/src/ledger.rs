@@ -6,7 +6,7 @@
 
 use crate::plan::{MOST_MESSAGES, MOST_WORKERS, Plan};
 use crate::subjects::Subject;
-use crate::worker::planned_panic;
+use crate::support::explode;
 use handover::channel::oneshot;
 use std::collections::BTreeMap;
 use std::ops::AddAssign;
@@ -66,7 +66,7 @@ impl Drop for Message {
         let earlier = ENDS[self.id].swap(self.end as u8, Relaxed);
         assert_eq!(earlier, 0, "repeated: message {} ended again, as {:?}", self.id, self.end);
         if self.explosive && self.end == End::Dropped && !std::thread::panicking() {
-            planned_panic();
+            explode();
         }
     }
 }
@@ -95,7 +95,7 @@ pub struct Tally {
     pub returned: u64,
     /// Dropped with a send that had not succeeded.
     pub cancelled: u64,
-    /// Accepted, and dropped because nobody was left to receive it.
+    /// Accepted, and dropped because nobody was left to receive it, or reported as not done.
     pub abandoned: u64,
     pub panics: u64,
 }

@@ -1,9 +1,11 @@
-//! Runs tasks and threads over every channel and structure, with random cancellations, timeouts,
-//! closes and panics, and accounts for every message. See `--help`.
+//! Runs tasks and threads over every channel and structure, the pool, pipelines and actors, with
+//! random cancellations, timeouts, closes and panics, and accounts for every message. See `--help`.
 //!
 //! Every check is a panic, which the hook below turns into a report and an exit. The panics that are
 //! part of a round bypass the hook.
 
+#[path = "../../../tests/work/scripts/mod.rs"]
+mod scripts;
 #[path = "../../../tests/subjects/mod.rs"]
 mod subjects;
 #[path = "../../../tests/support/mod.rs"]
@@ -20,7 +22,7 @@ mod worker;
 
 use args::Args;
 use ledger::Tally;
-use plan::Plan;
+use plan::Round;
 use std::collections::BTreeMap;
 use std::process::exit;
 use std::sync::atomic::AtomicU64;
@@ -50,7 +52,7 @@ fn main() {
     panic::set_hook(Box::new(move |info| {
         report(info);
         let round = ROUND.load(Relaxed);
-        eprintln!("FAILED in {:#?}", Plan::new(seed, round, longest));
+        eprintln!("FAILED in {:#?}", Round::new(seed, round, longest));
         eprintln!("to repeat this round: --seed {seed} --longest {longest} --round {round}");
         exit(1);
     }));
@@ -64,10 +66,10 @@ fn main() {
     for count in 0.. {
         let number = args.round.unwrap_or(count);
         ROUND.store(number, Relaxed);
-        let plan = Plan::new(seed, number, longest);
-        let tally = round::run(&plan, &runtime);
+        let round = Round::new(seed, number, longest);
+        let tally = round::run(&round, &runtime);
         received += tally.received;
-        *totals.entry(plan.family).or_default() += tally;
+        *totals.entry(round.family()).or_default() += tally;
 
         let live = collect_garbage();
         assert!(

@@ -1,5 +1,6 @@
 //! What a round will do. It follows from the command line and the round's number alone.
 
+use crate::scripts::Script;
 use crate::subjects::{LARGE, Plain, Subject};
 use crate::support::Rng;
 
@@ -9,10 +10,45 @@ pub const MOST_WORKERS: usize = 4;
 /// The most messages from one producer.
 pub const MOST_MESSAGES: usize = 1 << 18;
 
+/// The most steps or items in a script, which keeps it about as long as another round.
+const LONGEST_SCRIPT: usize = 1024;
+
+#[derive(Debug)]
+pub enum Round {
+    /// Producers and consumers on a channel or a structure.
+    Messages(Plan),
+    Work {
+        script: Script,
+        seed: u64,
+        longest: usize,
+    },
+}
+
+impl Round {
+    pub fn new(seed: u64, round: u64, longest: usize) -> Self {
+        let rng = &mut Rng::new(Rng::new(seed).next_u64() ^ round);
+        if !rng.one_in(4) {
+            return Self::Messages(Plan::new(rng, longest));
+        }
+        let script = rng.pick(&[Script::Pool, Script::Pipeline, Script::Actors]);
+        let longest = longest.min(LONGEST_SCRIPT >> rng.below(6));
+        Self::Work { script, seed: rng.next_u64(), longest }
+    }
+
+    /// The row of the report that it counts towards.
+    pub fn family(&self) -> &'static str {
+        match self {
+            Self::Messages(plan) => plan.family,
+            Self::Work { script: Script::Pool, .. } => "pool",
+            Self::Work { script: Script::Pipeline, .. } => "pipeline",
+            Self::Work { script: Script::Actors, .. } => "actors",
+        }
+    }
+}
+
 #[derive(Debug)]
 pub struct Plan {
-    /// The row of the report that it counts towards.
-    pub family: &'static str,
+    family: &'static str,
     /// `None` is an exchanger, which has only producers.
     pub subject: Option<Subject>,
     pub producers: Vec<Role>,
@@ -47,8 +83,7 @@ pub enum Exit {
 }
 
 impl Plan {
-    pub fn new(seed: u64, round: u64, longest: usize) -> Self {
-        let rng = &mut Rng::new(Rng::new(seed).next_u64() ^ round);
+    fn new(rng: &mut Rng, longest: usize) -> Self {
         let (family, subject) = choose_subject(rng);
         // Many rounds are short, because starting and ending are where the rare paths are. One that
         // switches threads for nearly every message is kept from taking up the whole run.

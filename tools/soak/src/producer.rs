@@ -3,7 +3,8 @@
 use crate::ledger::{self, End, Id, Message};
 use crate::plan::{Exit, Role};
 use crate::subjects::Tx;
-use crate::worker::{Wait, Worker, cancel_after};
+use crate::support::cancel_after;
+use crate::worker::{Wait, Worker};
 use futures::SinkExt;
 use handover::channel::{SendError, Sender, oneshot};
 use std::collections::VecDeque;

@@ -3,8 +3,9 @@
 use crate::consumer::consume;
 use crate::exchange::swap;
 use crate::ledger::{self, Tally};
-use crate::plan::{MOST_MESSAGES, Plan, Role};
+use crate::plan::{MOST_MESSAGES, Plan, Role, Round};
 use crate::producer::produce;
+use crate::scripts::Totals;
 use futures::FutureExt;
 use futures::executor::block_on;
 use futures::future::BoxFuture;
@@ -20,7 +21,25 @@ pub fn runtime() -> Runtime {
     runtime.expect("a tokio runtime")
 }
 
-pub fn run(plan: &Plan, runtime: &Runtime) -> Tally {
+pub fn run(round: &Round, runtime: &Runtime) -> Tally {
+    match *round {
+        Round::Messages(ref plan) => pass_messages(plan, runtime),
+        Round::Work { script, seed, longest } => {
+            let Totals { done, refused, reported, cancelled, panics } =
+                runtime.block_on(script.run(seed, longest));
+            Tally {
+                rounds: 1,
+                received: done,
+                returned: refused,
+                cancelled,
+                abandoned: reported,
+                panics,
+            }
+        }
+    }
+}
+
+fn pass_messages(plan: &Plan, runtime: &Runtime) -> Tally {
     let (mut threads, mut tasks) = (Vec::new(), Vec::new());
     for (role, work) in workers(plan) {
         match role.is_thread {

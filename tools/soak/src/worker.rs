@@ -1,16 +1,11 @@
-//! What producers and consumers have in common: their dice, and the ways of not finishing a call.
+//! What producers and consumers have in common: their dice, and their last call.
 
 use crate::plan::{Exit, Role};
-use crate::support::Rng;
+use crate::support::{Rng, explode};
 use std::future::poll_fn;
 use std::pin::pin;
 use std::task::Poll;
 use std::time::Duration;
-
-/// Panics without a report.
-pub fn planned_panic() -> ! {
-    std::panic::resume_unwind(Box::new("a planned panic"))
-}
 
 /// How a call waits.
 #[derive(Clone, Copy, Debug)]
@@ -67,24 +62,7 @@ impl Worker {
         });
         output.await.map(finish);
         if self.role.exit == Exit::Panic {
-            planned_panic();
+            explode();
         }
     }
-}
-
-/// Polls `call` at most `polls` times, yielding after each, and then drops it. So it may have been
-/// woken, or even matched, by the time it goes.
-pub async fn cancel_after<F: Future>(polls: usize, call: F) -> Option<F::Output> {
-    let (mut call, mut polls) = (pin!(call), 0..polls);
-    poll_fn(|context| {
-        if polls.next().is_none() {
-            return Poll::Ready(None);
-        }
-        let outcome = call.as_mut().poll(context);
-        if outcome.is_pending() {
-            context.waker().wake_by_ref();
-        }
-        outcome.map(Some)
-    })
-    .await
 }
