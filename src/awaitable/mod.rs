@@ -21,7 +21,6 @@ use crate::queue::MsQueue;
 use crate::queue::gate::{self, Gate, Gated, Side};
 use crate::stack::EliminationStack;
 use crate::wait::Refusal;
-use crate::wait::spin::Flow;
 use crossbeam_utils::CachePadded;
 use door::Door;
 use std::fmt;
@@ -52,7 +51,7 @@ pub type AsyncStack<T> = Awaitable<EliminationStack<T>>;
 /// A [`Structure`] on which tasks and threads can wait for a value, or for room.
 ///
 /// Values come out in the structure's order. Waiters are woken oldest first. A running caller may
-/// overtake one that has been woken, but waiting calls yield to one that this keeps happening to. It
+/// overtake one that has been woken, but only twice, unless it is `try_pop`. It
 /// has no handles: share it by reference or in an `Arc`, and [`close`](Self::close) it when the work
 /// is over.
 ///
@@ -93,7 +92,7 @@ impl<C: Structure> Awaitable<C> {
     #[inline]
     pub fn try_push(&self, value: C::Item) -> Result<(), TrySendError<C::Item>> {
         let mut value = Some(value);
-        TrySendError::check(self.attempt(Side::Put, &mut value), &mut value)
+        TrySendError::check(gate::try_now(self, Side::Put, &mut value), &mut value)
     }
 
     /// Waits for room and adds `value`. Fails if the structure is closed.
@@ -149,7 +148,7 @@ impl<C: Structure> Awaitable<C> {
     #[inline]
     pub fn push_blocking(&self, value: C::Item) -> Result<(), SendError<C::Item>> {
         let mut value = Some(value);
-        let _ = gate::wait_blocking(self, Side::Put, &mut value, None);
+        let _ = gate::wait_blocking("Awaitable::push", self, Side::Put, &mut value, None);
         SendError::check(&mut value)
     }
 
@@ -169,7 +168,13 @@ impl<C: Structure> Awaitable<C> {
         timeout: Duration,
     ) -> Result<(), SendTimeoutError<C::Item>> {
         let mut value = Some(value);
-        let last = gate::wait_blocking(self, Side::Put, &mut value, Some(timeout));
+        let last = gate::wait_blocking(
+            "Awaitable::push_timeout",
+            self,
+            Side::Put,
+            &mut value,
+            Some(timeout),
+        );
         SendTimeoutError::check(last, &mut value)
     }
 
@@ -177,7 +182,7 @@ impl<C: Structure> Awaitable<C> {
     #[inline]
     pub fn try_pop(&self) -> Result<C::Item, TryRecvError> {
         let mut value = None;
-        TryRecvError::check(self.attempt(Side::Take, &mut value), &mut value)
+        TryRecvError::check(gate::try_now(self, Side::Take, &mut value), &mut value)
     }
 
     /// Waits for a value and removes it. Fails once the structure is closed and empty. See
@@ -217,7 +222,7 @@ impl<C: Structure> Awaitable<C> {
     #[inline]
     pub fn pop_blocking(&self) -> Result<C::Item, RecvError> {
         let mut value = None;
-        let _ = gate::wait_blocking(self, Side::Take, &mut value, None);
+        let _ = gate::wait_blocking("Awaitable::pop", self, Side::Take, &mut value, None);
         value.ok_or(RecvError)
     }
 
@@ -231,7 +236,13 @@ impl<C: Structure> Awaitable<C> {
     /// ```
     pub fn pop_blocking_timeout(&self, timeout: Duration) -> Result<C::Item, RecvTimeoutError> {
         let mut value = None;
-        let last = gate::wait_blocking(self, Side::Take, &mut value, Some(timeout));
+        let last = gate::wait_blocking(
+            "Awaitable::pop_timeout",
+            self,
+            Side::Take,
+            &mut value,
+            Some(timeout),
+        );
         RecvTimeoutError::check(last, &mut value)
     }
 
@@ -321,9 +332,8 @@ impl<C: Structure> Gated for Awaitable<C> {
         self.door.state();
     }
 
-    fn flow(&self) -> Flow {
-        // A structure does not say how much it holds.
-        Flow::Buffered(usize::MAX)
+    fn is_closed(&self) -> bool {
+        self.is_closed()
     }
 }
 
@@ -337,7 +347,8 @@ impl<C: Structure> From<C> for Awaitable<C> {
     /// Wraps `structure`, with whatever it already holds.
     fn from(structure: C) -> Self {
         let door = CachePadded::new(Door::new());
-        Self { structure, door, not_full: Gate::new(), not_empty: Gate::new() }
+        // A structure does not say how much it holds.
+        Self { structure, door, not_full: Gate::new(usize::MAX), not_empty: Gate::new(usize::MAX) }
     }
 }
 

@@ -2,8 +2,8 @@
 
 use super::{Awaitable, Structure};
 use crate::primitives::Arc;
-use crate::queue::gate::{Side, Wait};
-use crate::wait::Caller;
+use crate::queue::gate::{self, Side, Wait};
+use crate::wait::{Caller, Kind};
 use futures_core::{FusedStream, Stream};
 use std::fmt;
 use std::pin::Pin;
@@ -64,7 +64,7 @@ pub struct PopStream<'a, C> {
 
 impl<'a, C> PopStream<'a, C> {
     fn new(source: Source<'a, C>) -> Self {
-        Self { source, wait: Wait::default(), ended: false }
+        Self { source, wait: Wait::NEW, ended: false }
     }
 }
 
@@ -75,8 +75,9 @@ impl<C: Structure> Stream for PopStream<'_, C> {
         let Self { source, wait, ended } = self.get_mut();
         let mut value = None;
         if !*ended {
-            let caller = Caller::stream(context);
-            *ended = ready!(wait.poll(source.get(), Side::Take, &mut value, caller)).is_err();
+            let caller = Caller::new(Kind::Stream, context);
+            *ended =
+                ready!(gate::poll(wait, source.get(), Side::Take, &mut value, caller)).is_err();
         }
         Poll::Ready(value)
     }

@@ -1,130 +1,101 @@
-//! A buffer with its two lists of waiters: every channel but the rendezvous.
+//! A growing ring with its two lists of waiters: every channel but the rendezvous.
 //!
 //! Each message pushed wakes one receiver, and each unit of room freed wakes one sender. Messages
-//! stay in the buffer until a running receive takes them, which is why cancelling loses nothing.
+//! stay in the ring until a running receive takes them, which is why cancelling loses nothing.
 
-use super::buffer::Buffer;
-use crate::primitives::{AtomicBool, each_despite_panics};
+use crate::primitives::each_despite_panics;
+use crate::queue::GrowingRing;
 use crate::queue::batch::{Source, Target};
-use crate::wait::spin::Flow;
-use crate::wait::{Caller, Closed, Look, Miss, Refusal, WaitList, Waiter, insist};
-use std::sync::atomic::Ordering::Relaxed;
-use std::task::Poll;
+use crate::wait::{Closed, Miss, Operation, WaitList};
 
-/// See the module's description.
+/// See the module's description. Each list lies beside the end whose calls wake it.
+#[repr(C)]
 pub(super) struct Buffered<T> {
-    pub(super) buffer: Buffer<T>,
-    /// Waiting for room.
-    pub(super) senders: WaitList,
     /// Waiting for a message.
     pub(super) receivers: WaitList,
-    /// Set after the buffer is closed, away from its busy cache lines. Only a hint to stop spinning.
-    closed: AtomicBool,
+    pub(super) ring: GrowingRing<T>,
+    /// Waiting for room.
+    pub(super) senders: WaitList,
 }
 
 impl<T> Buffered<T> {
     #[inline]
-    pub(super) fn new(buffer: Buffer<T>) -> Self {
-        // A ring never allocates in a steady state. The others keep as little as they can.
+    pub(super) fn new(ring: GrowingRing<T>) -> Self {
+        let capacity = ring.capacity();
         let list =
-            if matches!(buffer, Buffer::Ring(_)) { WaitList::for_waves } else { WaitList::new };
-        Self { buffer, senders: list(), receivers: list(), closed: AtomicBool::new(false) }
+            || WaitList::with_room(capacity).expecting_waves(GrowingRing::<T>::is_small(capacity));
+        Self { receivers: list().keeping_wakers(), ring, senders: list() }
     }
 
-    #[inline]
-    fn flow(&self) -> Flow {
-        if self.closed.load(Relaxed) {
-            Flow::Ended
-        } else {
-            Flow::Buffered(self.buffer.capacity().unwrap_or(usize::MAX))
+    pub(super) fn push_reserved(&self, message: &mut Option<T>) {
+        if self.ring.push_reserved(message).is_ok() {
+            self.receivers.notify(1);
         }
-    }
-
-    #[inline]
-    pub(super) fn push(&self, source: &mut impl Source<T>, look: Look) -> Result<(), Miss> {
-        let count = self.buffer.push(source, look)?;
-        self.receivers.notify(count);
-        Ok(())
-    }
-
-    #[inline]
-    pub(super) fn pop(&self, target: &mut impl Target<T>, look: Look) -> Result<(), Miss> {
-        self.buffer.pop(target, look).map(|count| self.senders.notify(count))
-    }
-
-    /// Pushes at least one of `source`'s messages, waiting for room.
-    pub(super) fn poll_push(
-        &self,
-        waiter: &mut Waiter,
-        source: &mut impl Source<T>,
-        caller: Caller<'_>,
-    ) -> Poll<Result<(), Closed>> {
-        self.poll_room(waiter, caller, |look| self.push(source, look))
-    }
-
-    /// Sets room aside for one message, waiting for it.
-    pub(super) fn poll_reserve(
-        &self,
-        waiter: &mut Waiter,
-        caller: Caller<'_>,
-    ) -> Poll<Result<(), Closed>> {
-        self.poll_room(waiter, caller, |_| self.buffer.reserve())
-    }
-
-    #[inline]
-    fn poll_room(
-        &self,
-        waiter: &mut Waiter,
-        caller: Caller<'_>,
-        attempt: impl FnMut(Look) -> Result<(), Miss>,
-    ) -> Poll<Result<(), Closed>> {
-        let looks_ready = || !self.buffer.is_full() || self.buffer.is_closed();
-        waiter.poll(&self.senders, caller, self.flow(), looks_ready, attempt)
-    }
-
-    /// Pops at least one message, waiting for it.
-    pub(super) fn poll_pop(
-        &self,
-        waiter: &mut Waiter,
-        target: &mut impl Target<T>,
-        caller: Caller<'_>,
-    ) -> Poll<Result<(), Closed>> {
-        let looks_ready = || self.buffer.len() > 0 || self.buffer.is_closed();
-        waiter
-            .poll(&self.receivers, caller, self.flow(), looks_ready, |look| self.pop(target, look))
-    }
-
-    pub(super) fn push_reserved(&self, message: &mut Option<T>) -> Result<(), Refusal> {
-        let outcome = insist(|| self.buffer.push_reserved(message));
-        match outcome {
-            Ok(count) => self.receivers.notify(count),
-            Err(_) => self.buffer.release(),
-        }
-        outcome.map(drop)
     }
 
     pub(super) fn release(&self) {
-        self.buffer.release();
+        self.ring.release(1);
         self.senders.notify(1);
     }
 
     pub(super) fn force_push(&self, message: &mut Option<T>) -> Result<(), Closed> {
-        self.buffer.force_push(message)?;
+        self.ring.force_push(message, self.senders.claims.count())?;
         self.receivers.notify(1);
-        if message.is_some() {
-            // Room that came free during the exchange may be left over, its wake-up spent.
-            self.senders.notify(1);
-        }
         Ok(())
     }
 
+    #[inline]
     pub(super) fn close(&self) -> bool {
-        let closed_it = self.buffer.close();
+        let closed_it = self.ring.close();
         if closed_it {
-            self.closed.store(true, Relaxed);
             let mut lists = [&self.senders, &self.receivers].into_iter();
             each_despite_panics(|| lists.next().map(WaitList::notify_all).is_some());
         }
         closed_it
+    }
+}
+
+/// Pushing at least one message from a source.
+pub(super) struct Push<'a, T, S>(pub(super) &'a Buffered<T>, pub(super) &'a mut S);
+
+impl<T, S: Source<T>> Operation for Push<'_, T, S> {
+    #[inline(always)]
+    fn attempt(&mut self, claimed: usize) -> Result<(), Miss> {
+        self.0.ring.push(self.1, claimed).map(|count| self.0.receivers.notify(count))
+    }
+
+    #[inline]
+    fn available(&self) -> usize {
+        self.0.ring.pushable()
+    }
+}
+
+/// Setting room aside for one message.
+pub(super) struct Reserve<'a, T>(pub(super) &'a Buffered<T>);
+
+impl<T> Operation for Reserve<'_, T> {
+    #[inline]
+    fn attempt(&mut self, claimed: usize) -> Result<(), Miss> {
+        self.0.ring.reserve(1, claimed)
+    }
+
+    #[inline]
+    fn available(&self) -> usize {
+        self.0.ring.pushable()
+    }
+}
+
+/// Popping at least one message into a target.
+pub(super) struct Pop<'a, T, D>(pub(super) &'a Buffered<T>, pub(super) &'a mut D);
+
+impl<T, D: Target<T>> Operation for Pop<'_, T, D> {
+    #[inline(always)]
+    fn attempt(&mut self, claimed: usize) -> Result<(), Miss> {
+        self.0.ring.pop(self.1, claimed).map(|count| self.0.senders.notify(count))
+    }
+
+    #[inline]
+    fn available(&self) -> usize {
+        self.0.ring.poppable()
     }
 }

@@ -24,14 +24,14 @@ macro_rules! common_calls {
             self.len() == 0
         }
 
-        /// Whether messages and permits take up all the room. A rendezvous is always full.
+        /// Whether messages, permits and overtaken sends have all the room. A rendezvous is always full.
         pub fn is_full(&self) -> bool {
             self.shared.is_full()
         }
 
         /// The channel's bound, or `None` if it has none.
         pub fn capacity(&self) -> Option<usize> {
-            self.shared.capacity()
+            self.shared.capacity
         }
 
         /// The number of [`Sender`](super::Sender)s, not counting weak ones.

@@ -3,6 +3,7 @@
 //! | Constructor | Holds |
 //! |---|---|
 //! | [`bounded(n)`](bounded) | exactly `n` messages |
+//! | [`preallocated(n)`](preallocated) | the same, with all its memory from the start |
 //! | [`unbounded()`](unbounded) | any number |
 //! | [`rendezvous()`](rendezvous) | none: each send meets a receive |
 //! | [`oneshot::channel()`] | one message, once |
@@ -36,7 +37,6 @@
 //! # }
 //! ```
 
-mod buffer;
 mod buffered;
 mod handle;
 mod iter;
@@ -71,12 +71,14 @@ pub use transport::{
 pub use weak::{WeakReceiver, WeakSender};
 
 use crate::primitives::Arc;
-use shared::Shared;
+use crate::queue::{Exchange, GrowingRing};
+use buffered::Buffered;
+use shared::{Flavour, Shared};
 
 /// Makes a channel that holds exactly `capacity` messages. A capacity of 0 is a [`rendezvous`].
 ///
-/// Up to 1,024 messages (and 64 MiB), the room is allocated now and the channel never allocates
-/// again. A large bound allocates as it fills, so any `usize` will do.
+/// It allocates as it fills, so any `usize` will do, and stops once its backlog has stopped growing.
+/// A bound above 1,024 also gives memory back, as [`unbounded`] does.
 ///
 /// # Examples
 ///
@@ -87,7 +89,33 @@ use shared::Shared;
 /// assert_eq!(receiver.try_recv(), Ok(1));
 /// ```
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    pair(Some(capacity))
+    match capacity {
+        0 => pair(Flavour::Rendezvous(Box::new(Exchange::new())), Some(0)),
+        _ => pair(Flavour::Buffered(Buffered::new(GrowingRing::new(capacity))), Some(capacity)),
+    }
+}
+
+/// Like [`bounded`], but allocates the room for its messages now, so that no send has to.
+///
+/// The room is rounded up to a power of two, and each message takes eight bytes more than its size.
+/// A second waiter on one side still allocates its place in line, the first time.
+///
+/// # Panics
+///
+/// If the room would exceed `isize::MAX` bytes.
+///
+/// # Examples
+///
+/// ```
+/// let (sender, receiver) = handover::channel::preallocated::<[f32; 64]>(100);
+/// sender.try_send([0.0; 64]).unwrap();
+/// assert_eq!((receiver.len(), receiver.capacity()), (1, Some(100)));
+/// ```
+pub fn preallocated<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
+    if capacity == 0 {
+        return rendezvous();
+    }
+    pair(Flavour::Buffered(Buffered::new(GrowingRing::preallocated(capacity))), Some(capacity))
 }
 
 /// Makes a channel whose sends never wait. Its memory grows and shrinks with its backlog.
@@ -100,7 +128,7 @@ pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
 /// assert_eq!(receiver.len(), 1000);
 /// ```
 pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
-    pair(None)
+    pair(Flavour::Buffered(Buffered::new(GrowingRing::new(usize::MAX))), None)
 }
 
 /// Makes a channel with no room: a send finishes only when it meets a receive.
@@ -124,8 +152,8 @@ pub fn rendezvous<T>() -> (Sender<T>, Receiver<T>) {
     bounded(0)
 }
 
-#[inline]
-fn pair<T>(capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
-    let shared = Arc::new(Shared::new(capacity));
+#[inline(always)]
+fn pair<T>(flavour: Flavour<T>, capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
+    let shared = Arc::new(Shared::new(flavour, capacity));
     (Sender { shared: Arc::clone(&shared) }, Receiver::new(shared))
 }

@@ -109,8 +109,6 @@ impl<'a, T> Reservation<'a, T> {
 
 impl<T> Drop for Reservation<'_, T> {
     fn drop(&mut self) {
-        if !self.progress.is_fresh() {
-            self.shared.cancel_reserve(&mut self.progress);
-        }
+        self.shared.cancel_reserve(&mut self.progress);
     }
 }

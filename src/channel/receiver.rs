@@ -1,7 +1,7 @@
 //! The receiving handle.
 
 use super::progress::Progress;
-use super::recv::{Recv, RecvMany};
+use super::recv::{Ended, Recv, RecvMany};
 use super::shared::Shared;
 use super::{Iter, RecvError, RecvTimeoutError, TryIter, TryRecvError, WeakReceiver};
 use crate::primitives::Arc;
@@ -39,6 +39,7 @@ pub struct Receiver<T> {
     pub(super) shared: Arc<Shared<T>>,
     /// The wait of `poll_next`.
     stream: Progress<T>,
+    ended: Ended,
 }
 
 impl<T> Unpin for Receiver<T> {}
@@ -46,7 +47,7 @@ impl<T> Unpin for Receiver<T> {}
 impl<T> Receiver<T> {
     /// Wraps a handle that has already been counted.
     pub(super) fn new(shared: Arc<Shared<T>>) -> Self {
-        Self { shared, stream: Progress::new() }
+        Self { shared, stream: Progress::new(), ended: Ended::default() }
     }
 
     /// Receives a message if there is one now.
@@ -56,7 +57,7 @@ impl<T> Receiver<T> {
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
         let mut message = None;
-        TryRecvError::check(self.shared.try_recv(&mut message), &mut message)
+        TryRecvError::check(self.ended.note(self.shared.try_recv(&mut message)), &mut message)
     }
 
     /// Receives a message, waiting for one. Fails once the channel is closed and empty.
@@ -78,7 +79,7 @@ impl<T> Receiver<T> {
     /// ```
     #[inline]
     pub fn recv(&self) -> Recv<'_, T> {
-        Recv::new(&self.shared)
+        Recv::new(&self.shared, &self.ended)
     }
 
     /// Like [`recv`](Self::recv), but gives up after `timeout`. Needs tokio's timer.
@@ -118,16 +119,16 @@ impl<T> Receiver<T> {
     #[inline]
     pub fn recv_blocking(&self) -> Result<T, RecvError> {
         let mut message = None;
-        if self.shared.recv_at_once(&mut Progress::new(), &mut message, Kind::Thread).is_err() {
+        if !self.shared.recv_at_once(&mut message, Kind::Thread) {
             self.recv_blocking_slowly(&mut message);
         }
-        message.ok_or(RecvError)
+        message.ok_or_else(|| self.ended.set())
     }
 
     #[inline(never)]
     fn recv_blocking_slowly(&self, message: &mut Option<T>) {
         let mut recv = self.recv();
-        block_on(Deadline::Never, |caller| recv.wait(message, caller));
+        block_on("Receiver::recv", Deadline::Never, |caller| recv.advance(message, caller));
     }
 
     /// Like [`recv_blocking`](Self::recv_blocking), but gives up after `timeout`.
@@ -141,8 +142,10 @@ impl<T> Receiver<T> {
     /// ```
     pub fn recv_blocking_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
         let (mut recv, mut message) = (self.recv(), None);
-        if self.shared.recv_at_once(&mut Progress::new(), &mut message, Kind::Thread).is_err() {
-            block_on(Deadline::after(timeout), |caller| recv.wait(&mut message, caller));
+        if !self.shared.recv_at_once(&mut message, Kind::Thread) {
+            block_on("Receiver::recv_timeout", Deadline::after(timeout), |caller| {
+                recv.advance(&mut message, caller)
+            });
         }
         recv.conclude(&mut message)
     }
@@ -193,7 +196,8 @@ impl<T> Receiver<T> {
             return Ok(0);
         }
         let mut recv = RecvMany::new(self.recv(), buffer, limit);
-        block_on(Deadline::Never, |caller| recv.advance(caller)).unwrap_or(Err(RecvError))
+        block_on("Receiver::recv_many", Deadline::Never, |caller| recv.advance(caller))
+            .unwrap_or(Err(RecvError))
     }
 
     /// The first attempt of a waiting receive, and no more.
@@ -201,7 +205,7 @@ impl<T> Receiver<T> {
     #[inline]
     pub(crate) fn recv_at_once(&self, kind: Kind) -> Option<T> {
         let mut message = None;
-        let _ = self.shared.recv_at_once(&mut Progress::new(), &mut message, kind);
+        self.shared.recv_at_once(&mut message, kind);
         message
     }
 
@@ -228,16 +232,19 @@ impl<T> Stream for Receiver<T> {
 
     #[inline]
     fn poll_next(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<T>> {
-        let Self { shared, stream } = self.get_mut();
-        let mut message = None;
-        ready!(shared.advance_recv(stream, &mut message, Caller::stream(context)));
+        let Self { shared, stream, ended } = self.get_mut();
+        let (mut message, caller) = (None, Caller::new(Kind::Stream, context));
+        if ready!(shared.poll_recv(stream, &mut message, caller)).is_err() {
+            ended.set();
+        }
         Poll::Ready(message)
     }
 }
 
+/// It has terminated once this handle has reported the end, through any call.
 impl<T> FusedStream for Receiver<T> {
     fn is_terminated(&self) -> bool {
-        self.is_closed() && self.is_empty()
+        self.ended.is_set()
     }
 }
 
@@ -262,7 +269,7 @@ impl<T> Drop for Receiver<T> {
         }
 
         let _leave = Leave(&self.shared);
-        if !self.stream.is_fresh() {
+        if self.stream.has_begun() {
             self.shared.cancel_recv(&mut self.stream, &mut None);
         }
     }

@@ -1,18 +1,47 @@
 //! Receives in progress. Each is withdrawn when it is dropped.
 
-use super::progress::{Progress, Tried};
+use super::buffered::Pop;
+use super::progress::Progress;
 use super::shared::{Flavour, Shared};
 use super::{RecvError, RecvTimeoutError};
 use crate::queue::batch::Append;
-use crate::wait::{Caller, Look};
+use crate::wait::{Caller, Operation, Refusal};
 use std::fmt;
 use std::pin::Pin;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, ready};
+
+/// Whether one handle has reported that the channel is closed and empty. It orders nothing.
+#[derive(Default)]
+pub(super) struct Ended(AtomicBool);
+
+impl Ended {
+    /// Returns `outcome`, having noted the end if it is `Closed`.
+    #[inline]
+    pub(super) fn note(&self, outcome: Result<(), Refusal>) -> Result<(), Refusal> {
+        if outcome == Err(Refusal::Closed) {
+            self.set();
+        }
+        outcome
+    }
+
+    #[inline]
+    pub(super) fn set(&self) -> RecvError {
+        self.0.store(true, Relaxed);
+        RecvError
+    }
+
+    pub(super) fn is_set(&self) -> bool {
+        self.0.load(Relaxed)
+    }
+}
 
 /// The future of [`Receiver::recv`](super::Receiver::recv).
 #[must_use = "a receive does nothing until it is awaited"]
 pub struct Recv<'a, T> {
     shared: &'a Shared<T>,
+    ended: &'a Ended,
     progress: Progress<T>,
 }
 
@@ -20,28 +49,21 @@ impl<T> Unpin for Recv<'_, T> {}
 
 impl<'a, T> Recv<'a, T> {
     #[inline]
-    pub(super) fn new(shared: &'a Shared<T>) -> Self {
-        Self { shared, progress: Progress::new() }
-    }
-
-    #[inline]
-    pub(super) fn wait(&mut self, message: &mut Option<T>, caller: Caller<'_>) -> Poll<()> {
-        self.shared.poll_recv(&mut self.progress, message, caller, Tried::No).map(drop)
+    pub(super) fn new(shared: &'a Shared<T>, ended: &'a Ended) -> Self {
+        Self { shared, ended, progress: Progress::new() }
     }
 
     /// Ready once there is a `message`, or the channel is closed and empty.
-    #[inline]
+    #[inline(always)]
     pub(super) fn advance(&mut self, message: &mut Option<T>, caller: Caller<'_>) -> Poll<()> {
-        self.shared.advance_recv(&mut self.progress, message, caller)
+        self.shared.poll_recv(&mut self.progress, message, caller).map(drop)
     }
 
     /// Stops waiting, and makes one last try if no message has come.
     pub(super) fn conclude(&mut self, message: &mut Option<T>) -> Result<T, RecvTimeoutError> {
-        if !self.progress.is_fresh() {
-            self.shared.cancel_recv(&mut self.progress, message);
-        }
-        let last = if message.is_none() { self.shared.try_recv(message) } else { Ok(()) };
-        RecvTimeoutError::check(last, message)
+        self.shared.cancel_recv(&mut self.progress, message);
+        let last = if message.is_none() { self.shared.recv_in_turn(message) } else { Ok(()) };
+        RecvTimeoutError::check(self.ended.note(last), message)
     }
 }
 
@@ -50,16 +72,16 @@ impl<T> Future for Recv<'_, T> {
 
     #[inline]
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        let mut message = None;
-        ready!(self.get_mut().advance(&mut message, Caller::future(context)));
-        Poll::Ready(message.ok_or(RecvError))
+        let (this, mut message) = (self.get_mut(), None);
+        ready!(this.advance(&mut message, Caller::future(context)));
+        Poll::Ready(message.ok_or_else(|| this.ended.set()))
     }
 }
 
 impl<T> Drop for Recv<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        if !self.progress.is_fresh() {
+        if self.progress.has_begun() {
             self.shared.cancel_recv(&mut self.progress, &mut None);
         }
     }
@@ -86,25 +108,29 @@ impl<'a, T> RecvMany<'a, T> {
 
     #[inline]
     pub(super) fn advance(&mut self, caller: Caller<'_>) -> Poll<Result<usize, RecvError>> {
-        let (Recv { shared, progress }, target) = (&mut self.first, &mut self.target);
+        let (Recv { shared, ended, progress }, target) = (&mut self.first, &mut self.target);
         let before = target.buffer.len();
         match &shared.flavour {
             Flavour::Buffered(channel) => {
-                ready!(progress.drive(|wait| channel.poll_pop(&mut wait.waiter, target, caller)))
-                    .map_err(|_| RecvError)?;
-                // A run ends with its lap or its block. Take what was there besides, but do not
-                // follow a fast sender for ever.
+                let list = &channel.receivers;
+                ready!(progress.waiter.poll(list, caller, Pop(channel, target)))
+                    .map_err(|_| ended.set())?;
+                // A run ends with its ring. Take what was there besides, but do not follow a fast
+                // sender for ever.
                 if target.limit > 0 {
-                    target.limit = target.limit.min(channel.buffer.len());
-                    while target.limit > 0 && channel.pop(target, Look::Glance).is_ok() {}
+                    target.limit = target.limit.min(channel.ring.len());
+                    while target.limit > 0
+                        && Pop(channel, target).attempt(list.claims.count()).is_ok()
+                    {
+                    }
                 }
             }
             Flavour::Rendezvous(exchange) => {
                 /// Bounds the work of one poll when blocked threads keep coming back.
                 const MOST: usize = 1024;
                 let mut message = None;
-                ready!(shared.poll_recv(progress, &mut message, caller, Tried::No))
-                    .map_err(|_| RecvError)?;
+                ready!(shared.poll_recv(progress, &mut message, caller))
+                    .map_err(|_| ended.set())?;
                 target.buffer.extend(message.take());
                 for _ in 1..target.limit.min(MOST) {
                     if !exchange.take_waiting(&mut message) {

@@ -1,9 +1,10 @@
 //! Sends in progress. Each is withdrawn when it is dropped.
 
-use super::progress::{Progress, Tried};
+use super::buffered::Push;
+use super::progress::Progress;
 use super::shared::{Flavour, Shared};
 use super::{SendError, SendTimeoutError};
-use crate::wait::{self, Caller, Kind, Watch};
+use crate::wait::{self, Caller, Listener};
 use std::collections::VecDeque;
 use std::fmt;
 use std::pin::Pin;
@@ -32,20 +33,10 @@ impl<'a, T> Send<'a, T> {
         Self { shared, progress: Progress::new(), message: message.take() }
     }
 
-    #[inline]
-    pub(super) fn at_once(&mut self, kind: Kind) -> Result<(), Tried> {
-        self.shared.send_at_once(&mut self.progress, &mut self.message, kind)
-    }
-
-    #[inline]
-    pub(super) fn wait(&mut self, caller: Caller<'_>, tried: Tried) -> Poll<()> {
-        self.shared.poll_send(&mut self.progress, &mut self.message, caller, tried).map(drop)
-    }
-
     /// Ready once the message has gone or the channel is closed.
-    #[cfg(feature = "tokio")]
-    pub(super) fn advance(&mut self, caller: Caller<'_>) -> Poll<()> {
-        self.at_once(caller.kind).map_or_else(|tried| self.wait(caller, tried), Poll::Ready)
+    #[inline(always)]
+    pub(super) fn advance(&mut self, caller: Caller<'_>) -> Poll<Result<(), wait::Closed>> {
+        self.shared.poll_send(&mut self.progress, &mut self.message, caller)
     }
 
     /// Stops waiting, and makes one last try if the message has not gone.
@@ -58,7 +49,7 @@ impl<'a, T> Send<'a, T> {
 
     #[inline]
     fn withdraw(&mut self) {
-        if !self.progress.is_fresh() {
+        if self.progress.has_begun() {
             self.shared.cancel_send(&mut self.progress, &mut self.message);
         }
     }
@@ -70,10 +61,8 @@ impl<T> Future for Send<'_, T> {
     #[inline]
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
-        wait::note_send();
-        let Err(tried) = this.at_once(Kind::Future) else { return Poll::Ready(Ok(())) };
-        ready!(this.wait(Caller::future(context), tried));
-        Poll::Ready(SendError::check(&mut this.message))
+        let sent = ready!(this.advance(Caller::future(context)));
+        Poll::Ready(sent.or_else(|_| SendError::check(&mut this.message)))
     }
 }
 
@@ -106,18 +95,15 @@ impl<'a, T> SendMany<'a, T> {
     #[inline]
     pub(super) fn advance(&mut self, caller: Caller<'_>) -> Poll<Result<(), wait::Closed>> {
         let Send { shared, progress, message } = &mut self.front;
-        while !self.messages.is_empty() || message.is_some() || !progress.is_fresh() {
+        while !self.messages.is_empty() || message.is_some() || progress.has_begun() {
             ready!(match &shared.flavour {
-                Flavour::Buffered(channel) => progress.drive(|wait| channel.poll_push(
-                    &mut wait.waiter,
-                    self.messages,
-                    caller
-                )),
+                Flavour::Buffered(channel) =>
+                    progress.waiter.poll(&channel.senders, caller, Push(channel, self.messages)),
                 Flavour::Rendezvous(_) => {
-                    if message.is_none() && progress.is_fresh() {
+                    if message.is_none() && !progress.has_begun() {
                         *message = self.messages.pop_front();
                     }
-                    shared.poll_send(progress, message, caller, Tried::No)
+                    shared.poll_send(progress, message, caller)
                 }
             })?;
         }
@@ -139,12 +125,12 @@ impl<T> Drop for SendMany<'_, T> {
 #[must_use = "this does nothing until it is awaited"]
 pub struct Closed<'a, T> {
     shared: &'a Shared<T>,
-    watch: Watch<'a>,
+    listener: Listener<'a>,
 }
 
 impl<'a, T> Closed<'a, T> {
     pub(super) fn new(shared: &'a Shared<T>) -> Self {
-        Self { shared, watch: Watch::new(&shared.closing) }
+        Self { shared, listener: Listener::new(&shared.closing) }
     }
 }
 
@@ -152,8 +138,8 @@ impl<T> Future for Closed<'_, T> {
     type Output = ();
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<()> {
-        let Self { shared, watch } = self.get_mut();
-        watch.poll_until(Caller::future(context), || shared.is_closed())
+        let Self { shared, listener } = self.get_mut();
+        listener.poll_until(Caller::future(context), || shared.is_closed())
     }
 }
 

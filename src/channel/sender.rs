@@ -1,12 +1,11 @@
 //! The sending handle.
 
 use super::permit::{OwnedPermit, Permit, Reservation};
-use super::progress::{Progress, Tried};
 use super::send::{Closed, Send, SendMany};
 use super::shared::Shared;
 use super::{SendError, SendTimeoutError, SenderSink, TrySendError, WeakSender};
 use crate::primitives::Arc;
-use crate::wait::{Caller, Deadline, Kind, Refusal, block_on, budget, note_send};
+use crate::wait::{Caller, Deadline, Kind, Refusal, block_on, budget};
 use std::collections::VecDeque;
 use std::fmt;
 use std::future::poll_fn;
@@ -103,8 +102,7 @@ impl<T> Sender<T> {
     #[inline]
     pub fn send_blocking(&self, message: T) -> Result<(), SendError<T>> {
         let mut message = Some(message);
-        note_send();
-        if self.shared.send_at_once(&mut Progress::new(), &mut message, Kind::Thread).is_err() {
+        if !self.shared.send_at_once(&mut message, Kind::Thread) {
             self.send_blocking_slowly(&mut message);
         }
         SendError::check(&mut message)
@@ -113,7 +111,7 @@ impl<T> Sender<T> {
     #[inline(never)]
     fn send_blocking_slowly(&self, message: &mut Option<T>) {
         let mut send = Send::resume(&self.shared, message);
-        block_on(Deadline::Never, |caller| send.wait(caller, Tried::No));
+        block_on("Sender::send", Deadline::Never, |caller| send.advance(caller));
         *message = send.message.take();
     }
 
@@ -133,8 +131,10 @@ impl<T> Sender<T> {
         timeout: Duration,
     ) -> Result<(), SendTimeoutError<T>> {
         let mut send = self.send(message);
-        if send.at_once(Kind::Thread).is_err() {
-            block_on(Deadline::after(timeout), |caller| send.wait(caller, Tried::No));
+        if !self.shared.send_at_once(&mut send.message, Kind::Thread) {
+            block_on("Sender::send_timeout", Deadline::after(timeout), |caller| {
+                send.advance(caller)
+            });
         }
         send.conclude()
     }
@@ -176,7 +176,7 @@ impl<T> Sender<T> {
     /// ```
     pub fn send_many_blocking(&self, messages: &mut VecDeque<T>) -> Result<(), SendError<()>> {
         let mut send = SendMany::new(&self.shared, messages);
-        block_on(Deadline::Never, |caller| send.advance(caller))
+        block_on("Sender::send_many", Deadline::Never, |caller| send.advance(caller))
             .and_then(Result::ok)
             .ok_or(SendError(()))
     }
@@ -185,7 +185,7 @@ impl<T> Sender<T> {
     #[cfg(feature = "tokio")]
     #[inline]
     pub(crate) fn send_at_once(&self, message: &mut Option<T>, kind: Kind) -> bool {
-        self.shared.send_at_once(&mut Progress::new(), message, kind).is_ok()
+        self.shared.send_at_once(message, kind)
     }
 
     /// Sends `message` without waiting. If there is no room, the oldest message makes way and is

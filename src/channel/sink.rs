@@ -3,7 +3,7 @@
 use super::progress::Progress;
 use super::{SendError, Sender};
 use crate::queue::Pledge;
-use crate::wait::Caller;
+use crate::wait::{Caller, Kind};
 use futures_sink::Sink;
 use std::fmt;
 use std::pin::Pin;
@@ -13,8 +13,8 @@ use std::task::{Context, Poll, ready};
 ///
 /// `poll_ready` reserves room and `start_send` sends into it, so the sink never holds a message and
 /// dropping it loses none. On a closed channel it is `start_send` that fails, so that the error can
-/// carry the message. Flushing gives back unused room. Closing the sink drops its sender, and leaves
-/// the channel open if there are others.
+/// carry the message. The room stays reserved until it is used, or the sink is closed or dropped.
+/// Closing the sink drops its sender, and leaves the channel open if there are others.
 ///
 /// A sink can be left unpolled without being dropped, so a rendezvous receive never waits for one.
 /// It lets the longest-waiting sink send and carries on. If another sender reaches it first, the
@@ -50,9 +50,7 @@ impl<T> SenderSink<T> {
     /// Stops waiting for room, and gives back any that is held.
     fn let_go(&mut self) {
         let Some(sender) = &self.sender else { return };
-        if !self.progress.is_fresh() {
-            sender.shared.cancel_reserve(&mut self.progress);
-        }
+        sender.shared.cancel_reserve(&mut self.progress);
         if let Some(room) = self.room.take() {
             sender.shared.release(room);
         }
@@ -68,9 +66,10 @@ impl<T> Sink<T> for SenderSink<T> {
     ) -> Poll<Result<(), Self::Error>> {
         let this = self.get_mut();
         if let (Some(sender), None) = (&this.sender, &this.room) {
-            this.room =
-                ready!(sender.shared.poll_reserve(&mut this.progress, Caller::stream(context)))
-                    .ok();
+            this.room = ready!(
+                sender.shared.poll_reserve(&mut this.progress, Caller::new(Kind::Sink, context))
+            )
+            .ok();
         }
         Poll::Ready(Ok(()))
     }
@@ -89,11 +88,6 @@ impl<T> Sink<T> for SenderSink<T> {
     }
 
     fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
-        let this = self.get_mut();
-        // A wait for room stays: a combinator may flush while its `poll_ready` is pending.
-        if this.room.is_some() {
-            this.let_go();
-        }
         Poll::Ready(Ok(()))
     }
 

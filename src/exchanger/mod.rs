@@ -126,7 +126,11 @@ impl<T> Exchanger<T> {
         timeout: Duration,
     ) -> Result<T, ExchangeError<T>> {
         let mut visit = Visit::new(&self.slot, value);
-        if let Some(theirs) = block_on(Deadline::after(timeout), |caller| visit.poll(caller)) {
+        if let Some(theirs) =
+            block_on("Exchanger::exchange_timeout", Deadline::after(timeout), |caller| {
+                visit.poll(caller)
+            })
+        {
             return Ok(theirs);
         }
         match visit.withdraw() {
@@ -141,7 +145,8 @@ impl<T> Exchanger<T> {
     }
 
     fn see_through(visit: &mut Visit<'_, T>) -> T {
-        block_on(Deadline::Never, |caller| visit.poll(caller)).expect("there is no deadline")
+        block_on("Exchanger::exchange", Deadline::Never, |caller| visit.poll(caller))
+            .expect("there is no deadline")
     }
 }
 

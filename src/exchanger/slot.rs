@@ -17,8 +17,8 @@
 
 use crate::primitives::rare::Path;
 use crate::primitives::{Arc, AtomicPtr, UnsafeCell};
-use crate::wait::spin::{self, Flow};
-use crate::wait::{Caller, Signal, budget};
+use crate::wait::budget::{self, Refusals};
+use crate::wait::{Caller, Signal, Spin};
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::task::{Poll, ready};
@@ -58,12 +58,13 @@ impl<T> Offer<T> {
 /// Holds one reference to the offer of the party that is waiting, if one is.
 pub(super) struct Slot<T> {
     waiting: AtomicPtr<Offer<T>>,
+    spin: Spin,
     _owns: PhantomData<Arc<Offer<T>>>,
 }
 
 impl<T> Slot<T> {
     pub(super) fn new() -> Self {
-        Self { waiting: AtomicPtr::new(ptr::null_mut()), _owns: PhantomData }
+        Self { waiting: AtomicPtr::new(ptr::null_mut()), spin: Spin::new(1), _owns: PhantomData }
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -130,27 +131,32 @@ enum Stage<T> {
 pub(super) struct Visit<'a, T> {
     slot: &'a Slot<T>,
     stage: Stage<T>,
-    /// Whether it has yielded to the task budget.
-    yielded: bool,
+    refusals: Refusals,
 }
 
 impl<'a, T> Visit<'a, T> {
     pub(super) fn new(slot: &'a Slot<T>, value: T) -> Self {
-        Self { slot, stage: Stage::Arriving(value), yielded: false }
+        Self { slot, stage: Stage::Arriving(value), refusals: Refusals::NONE }
     }
 
     /// Ready with the partner's value.
     pub(super) fn poll(&mut self, caller: Caller<'_>) -> Poll<T> {
         let slot = self.slot;
         let fresh = matches!(self.stage, Stage::Arriving(_));
-        if fresh && budget::must_yield(caller.kind, &mut self.yielded, || !slot.is_empty()) {
-            return caller.yield_now();
-        }
+        ready!(self.refusals.poll(caller, || match &self.stage {
+            Stage::Posted(offer) => offer.answered.has_fired(),
+            _ => !slot.is_empty(),
+        }));
+        let theirs = ready!(self.meet(caller, fresh && budget::remains(caller.kind)));
+        budget::charge(caller.kind);
+        Poll::Ready(theirs)
+    }
+
+    fn meet(&mut self, caller: Caller<'_>, may_spin: bool) -> Poll<T> {
+        let slot = self.slot;
         loop {
             if let Stage::Posted(offer) = &self.stage {
-                if !(fresh
-                    && spin::until(caller.kind, Flow::Lockstep, || offer.answered.has_fired()))
-                {
+                if !(may_spin && slot.spin.until(caller, || offer.answered.has_fired().into())) {
                     // SAFETY: this visit is the offer's one waiter.
                     ready!(unsafe { offer.answered.poll(caller.waker) });
                 }

@@ -12,8 +12,7 @@ use super::error::Fault;
 use super::run::Crew;
 use crate::channel::{self, Receipt, Sender};
 use crate::primitives::{Arc, AtomicUsize, Mutex};
-use crate::wait::Watch;
-use crate::wait::{Caller, WaitList};
+use crate::wait::{Caller, Listener, WaitList};
 use std::future::poll_fn;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
@@ -124,9 +123,9 @@ impl Acks {
 
     /// Waits while acknowledgements are falling behind.
     pub(super) async fn room(&self) {
-        let mut watch = Watch::new(&self.source);
+        let mut listener = Listener::new(&self.source);
         let has_room = || self.queue.len() < CONCURRENT_ACKS;
-        poll_fn(|context| watch.poll_until(Caller::future(context), has_room)).await;
+        poll_fn(|context| listener.poll_until(Caller::future(context), has_room)).await;
     }
 
     pub(super) fn ticket(&self, receipt: Receipt) -> Ticket {

@@ -3,7 +3,7 @@
 use super::error::PipelineError;
 use super::stats::{Gauge, StageStats};
 use crate::primitives::{Arc, AtomicBool, Mutex};
-use crate::wait::{Caller, WaitList, Watch};
+use crate::wait::{Caller, Listener, WaitList};
 use std::fmt;
 use std::future::poll_fn;
 use std::pin::pin;
@@ -160,14 +160,14 @@ impl Flag {
 
     /// Runs `future`, or drops it and gives `None` once the flag is set.
     pub(super) async fn unless<F: Future>(&self, future: F) -> Option<F::Output> {
-        let (mut future, mut watch) = (pin!(future), Watch::new(&self.waiters));
+        let (mut future, mut listener) = (pin!(future), Listener::new(&self.waiters));
         poll_fn(|context| {
             if !self.is_set()
                 && let Poll::Ready(output) = future.as_mut().poll(context)
             {
                 return Poll::Ready(Some(output));
             }
-            watch.poll_until(Caller::future(context), || self.is_set()).map(|()| None)
+            listener.poll_until(Caller::future(context), || self.is_set()).map(|()| None)
         })
         .await
     }

@@ -34,7 +34,7 @@ impl Inbox {
             overflow: Chain::new(),
             capacity,
             gate: CachePadded::new(Mutex::new(())),
-            submitters: WaitList::new(),
+            submitters: WaitList::with_room(capacity),
         }
     }
 
@@ -50,12 +50,12 @@ impl Inbox {
         entry.map_or(Ok(()), Err)
     }
 
-    /// Finds room. While the guard lives, one push is within the capacity and will succeed.
-    pub(super) fn admit(&self) -> Result<MutexGuard<'_, ()>, Miss> {
+    /// Finds room beyond what is `claimed`. While the guard lives, one push is within the capacity and will succeed.
+    pub(super) fn admit(&self, claimed: usize) -> Result<MutexGuard<'_, ()>, Miss> {
         let gate = self.gate.lock();
         if self.is_closed() {
             Err(Miss::Closed)
-        } else if self.is_full() {
+        } else if self.room() <= claimed {
             Err(Miss::Unavailable)
         } else {
             Ok(gate)
@@ -80,11 +80,11 @@ impl Inbox {
     }
 
     pub(super) fn len(&self) -> usize {
-        self.ring.occupancy().0 + self.overflow.len()
+        self.ring.len() + self.overflow.len()
     }
 
-    pub(super) fn is_full(&self) -> bool {
-        self.len() >= self.capacity
+    pub(super) fn room(&self) -> usize {
+        self.capacity.saturating_sub(self.len())
     }
 
     pub(super) fn close(&self) -> bool {

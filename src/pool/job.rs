@@ -5,11 +5,12 @@ use super::raw::{self, Entry, Outcome};
 use super::shared::Shared;
 use super::worker::Worker;
 use crate::primitives::Arc;
-use crate::wait::{Caller, Deadline, block_on, budget};
+use crate::wait::budget::{self, Refusals};
+use crate::wait::{Caller, Deadline, block_on};
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 /// A job on a [`JobPool`](super::JobPool): await it on any executor, [`wait`](Self::wait) for it
@@ -44,8 +45,7 @@ pub struct Job<R> {
     pool: Arc<Shared>,
     /// Whether it has been polled or waited for. It is then no longer worth spinning for.
     awaited: bool,
-    /// Whether a poll has yielded for the task budget.
-    yielded: bool,
+    refusals: Refusals,
 }
 
 impl<R> Unpin for Job<R> {}
@@ -60,7 +60,7 @@ impl<R> Job<R> {
         R: Send + 'static,
     {
         let (entry, outcome) = raw::job(work);
-        (entry, Self { outcome, pool: Arc::clone(pool), awaited: false, yielded: false })
+        (entry, Self { outcome, pool: Arc::clone(pool), awaited: false, refusals: Refusals::NONE })
     }
 
     /// Blocks the thread until the job has finished.
@@ -100,11 +100,11 @@ impl<R> Job<R> {
     }
 
     fn wait_blocked(&mut self, deadline: Deadline, may_run: bool) -> Option<Result<R, JobError>> {
-        if !(may_run && self.run_here()) {
+        if !(may_run && self.run_here()) && deadline.is_far() {
             self.look_briefly();
         }
         (self.outcome.try_take())
-            .or_else(|| block_on(deadline, |caller| self.outcome.poll(caller.waker)))
+            .or_else(|| block_on("Job", deadline, |caller| self.outcome.poll(caller.waker)))
     }
 
     /// Keeps the job from starting, and drops its closure. Returns `false` if it is too late.
@@ -170,10 +170,10 @@ impl<R> Future for Job<R> {
             job.run_here();
         }
         job.look_briefly();
-        if budget::must_yield(caller.kind, &mut job.yielded, || job.outcome.is_ready()) {
-            return caller.yield_now();
-        }
-        job.outcome.poll(caller.waker)
+        ready!(job.refusals.poll(caller, || job.outcome.is_ready()));
+        let outcome = ready!(job.outcome.poll(caller.waker));
+        budget::charge(caller.kind);
+        Poll::Ready(outcome)
     }
 }
 

@@ -89,15 +89,13 @@ impl Pace {
 
     /// Looks briefly for a job to be `done`, if that is likely to pay.
     pub(super) fn await_briefly(&self, done: impl Fn() -> bool) {
-        let look = |round| {
-            if round < Self::LOOKS {
-                pause(2)
-            } else {
-                thread::yield_now()
-            }
-            done()
+        let pauses = || (0..Self::LOOKS).map(|_| pause(2)).any(|()| done());
+        // An offer that is taken up can cost a whole time slice, and then there is no other.
+        let offers = |start: Instant| {
+            let in_time = (0..Self::OFFERS).take_while(|_| start.elapsed() < Self::BRISK);
+            in_time.map(|_| thread::yield_now()).any(|()| done())
         };
-        if self.brisk.load(Relaxed) && !(0..Self::LOOKS + Self::OFFERS).any(look) {
+        if self.brisk.load(Relaxed) && !pauses() && !offers(Instant::now()) {
             self.set(false);
         }
     }

@@ -6,8 +6,7 @@ use super::job::Job;
 use super::raw::Entry;
 use super::worker::Worker;
 use crate::error::{SendError, SendTimeoutError, TrySendError};
-use crate::wait::spin::Flow;
-use crate::wait::{Caller, Closed, Deadline, Miss, Waiter, block_on};
+use crate::wait::{Caller, Closed, Deadline, Miss, Operation, Waiter, block_on};
 use std::future::poll_fn;
 use std::task::{Poll, ready};
 use std::time::Duration;
@@ -67,8 +66,17 @@ impl JobPool {
         F: FnOnce() -> R + Send + 'static,
         R: Send + 'static,
     {
+        self.admit(work, self.shared().inbox.submitters.claims.count())
+    }
+
+    /// Queues `work` if there is room beyond what is `claimed`.
+    fn admit<F, R>(&self, work: F, claimed: usize) -> Result<Job<R>, TrySendError<F>>
+    where
+        F: FnOnce() -> R + Send + 'static,
+        R: Send + 'static,
+    {
         let pool = self.shared();
-        let room = match pool.inbox.admit() {
+        let room = match pool.inbox.admit(claimed) {
             Ok(room) => room,
             Err(Miss::Closed) => return Err(TrySendError::Closed(work)),
             Err(_) => return Err(TrySendError::Full(work)),
@@ -150,7 +158,8 @@ impl JobPool {
         R: Send + 'static,
     {
         let mut submission = Submission::new(self, work);
-        block_on(Deadline::Never, |caller| submission.poll(caller)).expect("there is no deadline")
+        block_on("JobPool::submit", Deadline::Never, |caller| submission.poll(caller))
+            .expect("there is no deadline")
     }
 
     /// [`submit_blocking`](Self::submit_blocking), giving up after `timeout`.
@@ -172,7 +181,9 @@ impl JobPool {
         R: Send + 'static,
     {
         let mut submission = Submission::new(self, work);
-        let outcome = block_on(Deadline::after(timeout), |caller| submission.poll(caller));
+        let outcome = block_on("JobPool::submit_timeout", Deadline::after(timeout), |caller| {
+            submission.poll(caller)
+        });
         submission.conclude(outcome)
     }
 }
@@ -191,34 +202,20 @@ where
     R: Send + 'static,
 {
     fn new(pool: &'a JobPool, work: F) -> Self {
-        Self { pool, work: Some(work), waiter: Waiter::default() }
+        Self { pool, work: Some(work), waiter: Waiter::NEW }
     }
 
     fn poll(&mut self, caller: Caller<'_>) -> Poll<Result<Job<R>, SendError<F>>> {
         let Self { pool, work, waiter } = self;
-        let inbox = &pool.shared().inbox;
-        let mut job = None;
-        let attempt = |_| {
-            let (refused, miss) = match Self::attempt(pool, unfinished(work)) {
-                Ok(queued) => {
-                    job = Some(queued);
-                    return Ok(());
-                }
-                Err(TrySendError::Full(refused)) => (refused, Miss::Unavailable),
-                Err(TrySendError::Closed(refused)) => (refused, Miss::Closed),
-            };
-            *work = Some(refused);
-            Err(miss)
-        };
-        let flow = Flow::Buffered(inbox.capacity);
+        let (submitters, mut job) = (&pool.shared().inbox.submitters, None);
         let _: Result<(), Closed> =
-            ready!(waiter.poll(&inbox.submitters, caller, flow, || !inbox.is_full(), attempt));
+            ready!(waiter.poll(submitters, caller, Admit { pool, work, job: &mut job }));
         Poll::Ready(job.ok_or_else(|| SendError(unfinished(work))))
     }
 
-    fn attempt(pool: &JobPool, work: F) -> Result<Job<R>, TrySendError<F>> {
+    fn attempt(pool: &JobPool, work: F, claimed: usize) -> Result<Job<R>, TrySendError<F>> {
         let is_inside = || Worker::with_own(pool.shared(), |worker| worker.is_some());
-        match pool.try_submit(work) {
+        match pool.admit(work, claimed) {
             Err(TrySendError::Full(work)) if is_inside() => Ok(pool.spawn(work)),
             outcome => outcome,
         }
@@ -231,12 +228,40 @@ where
     ) -> Result<Job<R>, SendTimeoutError<F>> {
         let outcome = match outcome {
             Some(outcome) => outcome.map_err(|closed| TrySendError::Closed(closed.0)),
-            None => Self::attempt(self.pool, unfinished(&mut self.work)),
+            None => {
+                let submitters = &self.pool.shared().inbox.submitters;
+                self.waiter.cancel(submitters);
+                Self::attempt(self.pool, unfinished(&mut self.work), submitters.claims.count())
+            }
         };
         outcome.map_err(|refusal| match refusal {
             TrySendError::Full(work) => SendTimeoutError::Timeout(work),
             TrySendError::Closed(work) => SendTimeoutError::Closed(work),
         })
+    }
+}
+
+/// Turning `work` into a `job` in the queue.
+struct Admit<'a, F, R> {
+    pool: &'a JobPool,
+    work: &'a mut Option<F>,
+    job: &'a mut Option<Job<R>>,
+}
+
+impl<F: FnOnce() -> R + Send + 'static, R: Send + 'static> Operation for Admit<'_, F, R> {
+    fn attempt(&mut self, claimed: usize) -> Result<(), Miss> {
+        let outcome = Submission::attempt(self.pool, unfinished(self.work), claimed);
+        *self.job = Some(outcome.map_err(|refusal| {
+            let miss = if refusal.is_full() { Miss::Unavailable } else { Miss::Closed };
+            *self.work = Some(refusal.into_inner());
+            miss
+        })?);
+        Ok(())
+    }
+
+    fn available(&self) -> usize {
+        let inbox = &self.pool.shared().inbox;
+        if inbox.is_closed() { usize::MAX } else { inbox.room() }
     }
 }
 

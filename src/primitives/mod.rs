@@ -4,6 +4,7 @@ pub(crate) mod arena;
 mod backoff;
 mod cell;
 pub(crate) mod contention;
+mod handles;
 pub(crate) mod node;
 pub(crate) mod random;
 pub mod rare;
@@ -19,6 +20,7 @@ mod watched;
 
 pub(crate) use backoff::{Backoff, lose_race, pause};
 pub(crate) use cell::UnsafeCell;
+pub(crate) use handles::Handles;
 pub(crate) use unwind::{discard_panic, each_despite_panics, panic_text};
 
 #[cfg(loom)]

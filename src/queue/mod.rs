@@ -16,6 +16,7 @@ mod blocking;
 pub(crate) mod collection;
 mod dual;
 pub(crate) mod gate;
+mod growing;
 mod ms;
 mod seg;
 mod slot;
@@ -26,6 +27,7 @@ pub use dual::{DualQueue, DualQueueIntoIter};
 pub use ms::{MsQueue, MsQueueIntoIter};
 pub use seg::{SegQueue, SegQueueIntoIter};
 
-pub(crate) use array::{MAX_PERMITS, Ring};
-pub(crate) use dual::{Exchange, Pledge, Seat};
-pub(crate) use seg::{Capped, Chain};
+pub(crate) use array::Ring;
+pub(crate) use dual::{Exchange, Pledge, Visit};
+pub(crate) use growing::GrowingRing;
+pub(crate) use seg::Chain;

@@ -67,6 +67,10 @@ impl DiffractingCounter {
     }
 }
 
+// No user code runs inside a call, so a panic cannot leave one half done.
+impl std::panic::UnwindSafe for DiffractingCounter {}
+impl std::panic::RefUnwindSafe for DiffractingCounter {}
+
 impl Default for DiffractingCounter {
     fn default() -> Self {
         Self::of(Width::for_this_machine())

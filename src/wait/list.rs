@@ -1,66 +1,89 @@
-//! A first-in, first-out list of parked waiters.
+//! The waiters for one condition, oldest first.
 //!
-//! Each entry has a [`Ticket`], and tickets rise along the list. Waking removes entries from the
-//! front and records how far it got, so a woken waiter learns of it from one load and has nothing
-//! to unlink. The list owns its entries: a forgotten future leaves a stale waker, which
-//! uses up one wake-up like any future that is slow to be polled.
+//! A waiter that finds nobody else takes the [`Slot`]. The others go in a [`Queue`] under a lock. So
+//! the order is: those in the queue who are back after being overtaken, the slot, and the rest. The
+//! list owns its entries: a forgotten future leaves a stale waker, which uses up one wake-up.
 //!
 //! # No wake-up is lost
 //!
-//! A waiter **(W1)** takes the list's lock with a `SeqCst` swap, adds itself, and **(W2)** looks at
-//! the structure again with a `SeqCst` load. A notifier **(N1)** changes the structure with a
-//! `SeqCst` read-modify-write and **(N2)** reads the lock's word with `SeqCst`. If N2 comes after W1
-//! in the single order of `SeqCst` operations, it finds the list locked or occupied and wakes
-//! someone. Otherwise N1 is before W2, which sees the change.
+//! A waiter **(W1)** takes the slot or the lock with a `SeqCst` swap, and **(W2)** looks at the
+//! structure again with a `SeqCst` load. A notifier **(N1)** changes the structure with a `SeqCst`
+//! read-modify-write and **(N2)** reads the slot's word and the lock's with `SeqCst`. If N2 comes
+//! after W1 in the single order of `SeqCst` operations, it finds the waiter and wakes someone.
+//! Otherwise N1 is before W2, which sees the change.
 //!
 //! Wakers are cloned, woken and dropped outside the lock.
 
-use super::line::{Entry, Line, Ticket};
-use super::lock::{Contents, FlagLock};
-use super::{Caller, GiveWay, Kind};
-use crate::primitives::{AtomicU64, each_despite_panics};
-use std::sync::atomic::Ordering::{Acquire, Release};
-use std::task::Waker;
+use super::budget::Refusals;
+use super::caller::Caller;
+use super::claims::Claims;
+use super::lock::FlagLock;
+use super::queue::{Entry, Key, Queue};
+use super::slot::{Slot, Word};
+use super::spin::Spin;
+use super::waiter::{Line, Standing};
+use crate::primitives::each_despite_panics;
+use std::task::{Poll, Waker};
 
-/// What is left of one call of [`WaitList::notify`].
-struct Round {
-    /// How many more reliable waiters to wake.
-    count: usize,
-    /// The first ticket given out since the round began. Such a waiter has seen the change, and
-    /// waking a stream that joins again from inside `wake` would never end.
-    horizon: Option<Ticket>,
+/// Names one stay on a list.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ticket(Place);
+
+#[derive(Clone, Copy, Debug)]
+enum Place {
+    Slot(Word),
+    Queue(Key),
 }
 
-/// The waiters for one condition.
+/// The waiter that is first in line.
+enum First {
+    Slot(Word),
+    /// It has been taken out of the queue.
+    Queue(Entry),
+}
+
+/// See the module's description.
 pub(crate) struct WaitList {
-    /// Requested when a starving waiter is woken.
-    pub(super) give_way: GiveWay,
-    /// The last ticket woken. Written under the lock.
-    woken_through: AtomicU64,
-    line: FlagLock<Line>,
+    slot: Slot,
+    /// Made for the first waiter that needs it.
+    queue: FlagLock<Option<Box<Queue>>>,
+    pub(crate) claims: Claims,
+    spin: Spin,
+    /// Whether a waiter that is cancelled leaves its waker in the slot.
+    keeps_waker: bool,
+    expects_waves: bool,
 }
 
 impl WaitList {
-    /// A list that gives its storage back as soon as its waiters have gone.
     #[inline]
     pub(crate) fn new() -> Self {
-        Self::with_grace(0)
+        Self::with_room(1)
     }
 
-    /// A list that does not allocate for a crowd that keeps parking and waking. Its storage goes
-    /// back after a long run of waiters that did not need it.
+    /// A list whose waiters can find as many as `room` units at a time.
     #[inline]
-    pub(crate) fn for_waves() -> Self {
-        Self::with_grace(u16::MAX)
-    }
-
-    #[inline]
-    fn with_grace(grace: u16) -> Self {
+    pub(crate) fn with_room(room: usize) -> Self {
         Self {
-            give_way: GiveWay::new(),
-            woken_through: AtomicU64::new(0),
-            line: FlagLock::new(Line::new(grace)),
+            slot: Slot::new(),
+            queue: FlagLock::new(None),
+            claims: Claims::default(),
+            spin: Spin::new(room),
+            keeps_waker: false,
+            expects_waves: false,
         }
+    }
+
+    /// Keeps the waker of a cancelled waiter until [`notify_all`](Self::notify_all), since the idle
+    /// branch of a `select!` comes straight back.
+    #[inline]
+    pub(crate) fn keeping_wakers(self) -> Self {
+        Self { keeps_waker: true, ..self }
+    }
+
+    /// Chooses whether to keep the storage of the very first crowd.
+    #[inline]
+    pub(crate) fn expecting_waves(self, expects_waves: bool) -> Self {
+        Self { expects_waves, ..self }
     }
 
     /// Wakes up to `count` waiters. Call it after the `SeqCst` read-modify-write (N1) that gave
@@ -68,90 +91,224 @@ impl WaitList {
     #[inline]
     pub(crate) fn notify(&self, count: usize) {
         // N2.
-        if !self.line.is_idle() {
-            self.wake(count);
+        if !self.queue.is_idle() {
+            self.wake_in_order(count);
+        } else if let word = self.slot.load()
+            && word.is_waiting()
+        {
+            self.wake_slot(word);
         }
     }
 
-    /// Wakes every waiter, under the same rule as [`notify`](Self::notify).
-    #[inline]
-    pub(crate) fn notify_all(&self) {
-        self.notify(usize::MAX);
-    }
-
     #[inline(never)]
-    fn wake(&self, count: usize) {
-        let mut round = Round { count, horizon: None };
-        let first = self.call_next(&mut round);
-        if round.count > 0 || std::thread::panicking() {
-            self.wake_on(first, round);
-        } else if let Some(waker) = first {
-            waker.wake();
-        }
-    }
-
-    /// Wakes `next` and the rest of the round, even if some of the wakers panic.
-    #[inline(never)]
-    fn wake_on(&self, mut next: Option<Waker>, mut round: Round) {
+    fn wake_slot(&self, word: Word) {
+        let mut word = Some(word);
+        // This may be a destructor passing a wake-up on, which must not panic a second time.
         each_despite_panics(|| {
-            next.take().or_else(|| self.call_next(&mut round)).map(Waker::wake).is_some()
+            if let Some(word) = word.take() {
+                self.slot.wake(word);
+            }
+            false
         });
     }
 
-    /// Takes the round's next waiter off the list, and returns its waker.
-    #[inline(always)]
-    fn call_next(&self, round: &mut Round) -> Option<Waker> {
-        if round.count == 0 {
-            return None;
-        }
-        self.line.with(|line| {
-            let horizon = *round.horizon.get_or_insert(line.next_ticket());
-            let Some(entry) = line.pop_before(horizon) else {
-                round.count = 0;
-                return None;
-            };
-            // Release pairs with the Acquire in `was_woken`.
-            self.woken_through.store(entry.number(), Release);
-            round.count =
-                if line.is_empty() { 0 } else { round.count - usize::from(entry.is_reliable()) };
-            if entry.is_starving() {
-                self.give_way.request();
-            }
-            entry.waker
-        })
-    }
-
-    /// Parks `caller` at the back (W1). It must look at the structure again before it sleeps.
-    #[inline(never)]
-    pub(super) fn join(&self, caller: Caller<'_>, starving: bool) -> Ticket {
-        let waker = caller.waker.clone();
-        let reliable = caller.kind != Kind::Stream;
-        self.line.with(|line| {
-            let ticket = line.next_ticket();
-            line.push(Entry::new(ticket, waker, reliable, starving));
-            ticket
-        })
-    }
-
-    /// Whether `ticket` has been woken. If so, the change it was woken for is visible.
+    /// Wakes every waiter, under the same rule as [`notify`](Self::notify), and keeps no waker.
     #[inline]
-    pub(super) fn was_woken(&self, ticket: Ticket) -> bool {
-        // Acquire pairs with the Release in `wake`.
-        self.woken_through.load(Acquire) >= ticket.number()
-    }
-
-    /// Gives `ticket` a new waker. Returns `false` if it has been woken already.
-    pub(super) fn renew(&self, ticket: Ticket, waker: &Waker) -> bool {
-        let mut waker = Some(waker.clone());
-        let swap = |entry: &mut Entry| std::mem::swap(&mut entry.waker, &mut waker);
-        self.line.with(|line| line.find(ticket).map(swap)).is_some()
-    }
-
-    /// Takes `ticket` off the list. A wake-up that it was sent goes to the next waiter.
-    pub(super) fn leave(&self, ticket: Ticket) {
-        let waker = self.line.with(|line| line.remove(ticket));
-        if waker.is_none() {
-            self.notify(1);
+    pub(crate) fn notify_all(&self) {
+        // N2.
+        if !self.queue.is_idle() || self.slot.load().is_waiting() || self.slot.has_waker() {
+            let mut steps =
+                [|list: &Self| list.notify(usize::MAX), |list: &Self| list.slot.clear()]
+                    .into_iter();
+            each_despite_panics(|| steps.next().map(|step| step(self)).is_some());
         }
+    }
+
+    /// Wakes them even if some of their wakers panic.
+    #[inline(never)]
+    fn wake_in_order(&self, mut count: usize) {
+        // A stream that is polled from inside `wake` joins again, so the round needs an end.
+        let mut left = None;
+        each_despite_panics(|| {
+            if count == 0 || left == Some(0) {
+                return false;
+            }
+            let first = self.queue.with(|queue| {
+                let queue = queue.as_mut()?;
+                left = Some(left.map_or(queue.len(), |left| left - 1));
+                self.take_first(queue)
+            });
+            match first {
+                Some(First::Queue(entry)) => {
+                    count -= usize::from(entry.reliable);
+                    entry.waker.into_iter().for_each(Waker::wake);
+                }
+                Some(First::Slot(word)) => {
+                    count -= usize::from(word.is_reliable());
+                    if !self.slot.wake(word) {
+                        count += usize::from(word.is_reliable());
+                        left = left.map(|left| left + 1);
+                    }
+                }
+                None => return false,
+            }
+            true
+        });
+    }
+
+    #[inline]
+    fn take_first(&self, queue: &mut Queue) -> Option<First> {
+        let word = self.slot.load();
+        if word.is_waiting() && queue.front().is_none_or(|front| front.standing == Standing::New) {
+            return Some(First::Slot(word));
+        }
+        let entry = queue.pop_front()?;
+        if entry.standing == Standing::Claimant {
+            self.claims.note_wake();
+        }
+        Some(First::Queue(entry))
+    }
+
+    #[inline(never)]
+    fn renew_slowly(&self, ticket: Ticket, waker: &Waker) -> bool {
+        let key = match ticket.0 {
+            Place::Slot(word) => return self.slot.renew(word, waker),
+            Place::Queue(key) => key,
+        };
+        let is_current =
+            |entry: &mut Entry| entry.waker.as_ref().is_some_and(|it| it.will_wake(waker));
+        match self.queue.with(|queue| queue.as_mut()?.find(key).map(is_current)) {
+            Some(false) => {
+                let mut waker = Some(waker.clone());
+                let swap = |entry: &mut Entry| std::mem::swap(&mut entry.waker, &mut waker);
+                self.queue.with(|queue| queue.as_mut()?.find(key).map(swap)).is_some()
+            }
+            found => found.is_some(),
+        }
+    }
+
+    #[inline(never)]
+    fn leave_queue(&self, key: Key) -> bool {
+        self.queue.with(|queue| queue.as_mut()?.remove(key)).is_some()
+    }
+}
+
+impl Line for WaitList {
+    type Ticket = Ticket;
+
+    #[inline]
+    fn claims(&self) -> &Claims {
+        &self.claims
+    }
+
+    #[inline]
+    fn spin(&self) -> &Spin {
+        &self.spin
+    }
+
+    #[inline]
+    fn join_at_once(&self, caller: Caller<'_>) -> Option<Ticket> {
+        let join = || self.slot.join_again(caller.waker, caller.kind.is_reliable());
+        Some(Ticket(Place::Slot(self.queue.is_idle().then(join)??)))
+    }
+
+    #[inline(never)]
+    fn join(
+        &self,
+        caller: Caller<'_>,
+        standing: Standing,
+        last: Option<&Ticket>,
+    ) -> (Ticket, Option<Waker>) {
+        let reliable = caller.kind.is_reliable() || standing == Standing::Claimant;
+        let fits_slot = standing != Standing::Claimant && self.queue.is_idle();
+        if fits_slot && let Some(word) = self.slot.join_again(caller.waker, reliable) {
+            return (Ticket(Place::Slot(word)), None);
+        }
+        if !fits_slot && matches!(last, Some(Ticket(Place::Slot(_)))) {
+            self.slot.clear();
+        }
+        let mut waker = Some(caller.waker.clone());
+        if fits_slot && let Some(word) = self.slot.join(&mut waker, reliable) {
+            return (Ticket(Place::Slot(word)), waker);
+        }
+        self.queue.with(|queue| {
+            let queue = queue.get_or_insert_with(|| Box::new(Queue::new(self.expects_waves)));
+            let key = match last {
+                Some(&Ticket(Place::Queue(key))) => key,
+                from_slot => queue.next_key(from_slot.is_some()),
+            };
+            queue.insert(Entry { key, waker, reliable, standing });
+            (Ticket(Place::Queue(key)), None)
+        })
+    }
+
+    #[inline]
+    fn was_woken(&self, ticket: &Ticket) -> bool {
+        matches!(ticket.0, Place::Slot(word) if !self.slot.holds(word))
+    }
+
+    #[inline]
+    fn renew(&self, ticket: &Ticket, waker: &Waker) -> bool {
+        matches!(ticket.0, Place::Slot(word) if self.slot.holds_with(word, waker))
+            || self.renew_slowly(*ticket, waker)
+    }
+
+    #[inline]
+    fn leave(&self, ticket: Ticket) -> bool {
+        match ticket.0 {
+            Place::Slot(word) => {
+                let left = self.slot.leave(word);
+                if left && !self.keeps_waker {
+                    self.slot.clear();
+                }
+                left
+            }
+            Place::Queue(key) => self.leave_queue(key),
+        }
+    }
+
+    #[inline]
+    fn notify_one(&self) {
+        self.notify(1);
+    }
+}
+
+/// A wait for a condition whose every change wakes the whole list. Dropping it leaves the list.
+pub(crate) struct Listener<'a> {
+    list: &'a WaitList,
+    ticket: Option<Ticket>,
+    refusals: Refusals,
+}
+
+// No user code runs under the list's lock, so a panic cannot leave it broken.
+impl std::panic::UnwindSafe for Listener<'_> {}
+impl std::panic::RefUnwindSafe for Listener<'_> {}
+
+impl<'a> Listener<'a> {
+    #[inline]
+    pub(crate) fn new(list: &'a WaitList) -> Self {
+        Self { list, ticket: None, refusals: Refusals::NONE }
+    }
+
+    /// Ready once the condition `holds`, which must read it with `SeqCst`.
+    pub(crate) fn poll_until(&mut self, caller: Caller<'_>, holds: impl Fn() -> bool) -> Poll<()> {
+        if !holds() {
+            if !self.ticket.is_some_and(|ticket| self.list.renew(&ticket, caller.waker)) {
+                let (ticket, _spare) = self.list.join(caller, Standing::New, None);
+                self.ticket = Some(ticket);
+            }
+            if !holds() {
+                return Poll::Pending;
+            }
+        }
+        self.ticket.take().map(|ticket| self.list.leave(ticket));
+        self.refusals.poll_charge(caller)
+    }
+}
+
+impl Drop for Listener<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.ticket.map(|ticket| self.list.leave(ticket));
     }
 }

@@ -1,6 +1,8 @@
 //! Running a poll function on a thread that sleeps between polls.
 
-use super::{Caller, Kind};
+use super::budget::warn_of_blocking;
+use super::caller::{Caller, Kind};
+use super::spin::YIELD_TIME;
 use crate::primitives::{Arc, AtomicBool, per_thread, thread};
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Acquire, Release};
@@ -19,6 +21,18 @@ impl Deadline {
     pub(crate) fn after(timeout: Duration) -> Self {
         Instant::now().checked_add(timeout).map_or(Self::Never, Self::At)
     }
+
+    fn time_left(self) -> Option<Duration> {
+        match self {
+            Self::Never => None,
+            Self::At(end) => Some(end.saturating_duration_since(Instant::now())),
+        }
+    }
+
+    /// Whether there is time to spin.
+    pub(crate) fn is_far(self) -> bool {
+        self.time_left().is_none_or(|left| left > YIELD_TIME)
+    }
 }
 
 /// Wakes one blocked call.
@@ -36,7 +50,6 @@ impl Wake for Alarm {
     fn wake_by_ref(self: &Arc<Self>) {
         // Release pairs with the Acquire in `Parker::sleep`.
         if !self.rung.swap(true, Release) {
-            super::odds::note_unpark();
             self.thread.unpark();
         }
     }
@@ -60,12 +73,9 @@ impl Parker {
     }
 
     /// Sleeps until woken. Returns `false` once the deadline has passed, woken or not.
-    fn sleep(&self, deadline: Deadline) -> bool {
+    fn sleep(&self, deadline: Deadline, instead: &'static str) -> bool {
         loop {
-            let left = match deadline {
-                Deadline::Never => None,
-                Deadline::At(end) => Some(end.saturating_duration_since(Instant::now())),
-            };
+            let left = deadline.time_left();
             if left == Some(Duration::ZERO) {
                 return false;
             }
@@ -73,6 +83,7 @@ impl Parker {
             if self.alarm.rung.swap(false, Acquire) {
                 return true;
             }
+            warn_of_blocking(instead);
             match left {
                 // loom's timeouts never fire.
                 #[cfg(not(loom))]
@@ -84,18 +95,19 @@ impl Parker {
 }
 
 /// Polls until `poll` is ready. Returns `None` if the deadline comes first, and the caller then
-/// cancels whatever `poll` left parked.
+/// cancels whatever `poll` left parked. A task should have awaited the call named `instead`.
 pub(crate) fn block_on<R>(
+    instead: &'static str,
     deadline: Deadline,
     mut poll: impl FnMut(Caller<'_>) -> Poll<R>,
 ) -> Option<R> {
     // The thread-local is gone if this call comes from another thread-local's destructor.
     let parker = IDLE_PARKER.try_with(Cell::take).ok().flatten().unwrap_or_else(Parker::new);
-    let caller = Caller { kind: Kind::Thread, waker: &parker.waker };
     let output = loop {
-        match poll(caller) {
+        match poll(Caller { waker: &parker.waker, kind: Kind::Thread, may_spin: deadline.is_far() })
+        {
             Poll::Ready(output) => break Some(output),
-            Poll::Pending if parker.sleep(deadline) => {}
+            Poll::Pending if parker.sleep(deadline, instead) => {}
             Poll::Pending => break None,
         }
     };

@@ -1,260 +1,140 @@
-//! How long to keep looking before parking.
+//! Looking for a moment longer before parking.
 //!
-//! Parking and waking cost a task a few hundred nanoseconds and a thread many microseconds, so it
-//! pays to wait a moment for a partner that is running on another core. It is pure waste if the
-//! partner is idle, or needs this core. A waiter cannot see which, so each thread keeps a
-//! [`Record`] of each way of waiting and skips one that has stopped working. That is why a channel
-//! under light load, or in a process pinned to one core, hardly spins at all.
-//!
-//! A waiter pauses for a bounded time, then yields a few times, and then parks. A thread yields its
-//! core. A task yields to its executor, but only on tokio, where that is known to run other tasks.
+//! Parking costs a task a few hundred nanoseconds and a thread many microseconds, so it pays to wait
+//! for a partner that is running on another core. It is pure waste if the partner is idle or needs
+//! this core. A waiter cannot see which, so each place where it waits keeps the [`Odds`] of pausing,
+//! and each thread those of offering its core. They change how long a poll takes, and nothing else.
 
-use super::odds::{RECORD, Record};
-use super::{Kind, Look, budget};
+use super::caller::{Caller, Kind};
 use crate::primitives::{pause, thread};
+use std::sync::atomic::Ordering::Relaxed;
+// Hints that no model needs to see.
+use std::sync::atomic::{AtomicU8, AtomicU16};
+use std::time::{Duration, Instant};
 
-// Each of these trades time wasted on a partner that never comes against the price of parking just
-// before one does. All were set by the channel race.
+/// The most pauses in one wait: about a microsecond. More outlasts a slower partner, and holds up
+/// the other tasks of the worker. Set by the service race.
+const PAUSES: u8 = 64;
 
-/// Pauses before a task stops looking. It is holding up the other tasks of its worker.
-const TASK_PAUSES: u8 = 48;
-/// Pauses before a thread starts to yield.
-const THREAD_PAUSES: u8 = 64;
-/// Times that a task goes to the back of its executor's queue before it parks.
-const TASK_YIELDS: u8 = 6;
-/// Times that a thread offers its core before it parks.
-const THREAD_YIELDS: u8 = 24;
-/// The same, just after it has unparked another thread, which takes about this long to get going.
-const YIELDS_AFTER_UNPARK: u8 = 128;
-/// The most pauses between two looks at a buffer, and the messages of its room that earn each one.
-const LONGEST_STRIDE: usize = 48;
-const ROOM_PER_PAUSE: usize = 4;
+/// How long a thread goes on offering its core: about as long as a partner that it has just woken
+/// takes to get going. Set by the thread cells of the grid.
+pub(super) const YIELD_TIME: Duration = Duration::from_micros(30);
 
-/// How much the other side can get done while this one stands back.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Flow {
-    /// One message at most: look often.
-    Lockstep,
-    /// A run of messages, as many as this: each look takes a cache line away from it.
-    Buffered(usize),
-    /// None: it has closed the channel.
-    Ended,
+/// The record of one way of waiting. Each failure in a row, past the first few, doubles the number
+/// of waits that skip it.
+struct Odds {
+    skips: AtomicU16,
+    failures: AtomicU8,
 }
 
-impl Flow {
-    /// The most pauses between two looks.
-    fn stride(self) -> u8 {
-        match self {
-            Self::Lockstep | Self::Ended => 1,
-            Self::Buffered(room) => (room / ROOM_PER_PAUSE).clamp(1, LONGEST_STRIDE) as u8,
+impl Odds {
+    /// Both trade learning quickly against learning from an accident.
+    const TOLERATED_FAILURES: u8 = 3;
+    const MOST_DOUBLINGS: u8 = 11;
+    const MOST_FAILURES: u8 = Self::TOLERATED_FAILURES + Self::MOST_DOUBLINGS;
+
+    const fn after(failures: u8) -> Self {
+        Self { skips: AtomicU16::new(Self::skips(failures)), failures: AtomicU8::new(failures) }
+    }
+
+    const fn skips(failures: u8) -> u16 {
+        (1 << failures.saturating_sub(Self::TOLERATED_FAILURES)) - 1
+    }
+
+    #[inline]
+    fn skip(&self) -> bool {
+        let skips = self.skips.load(Relaxed);
+        skips.checked_sub(1).map(|left| self.skips.store(left, Relaxed)).is_some()
+    }
+
+    fn note(&self, succeeded: bool) -> bool {
+        let before = self.failures.load(Relaxed);
+        let failures = if succeeded { before / 2 } else { Self::MOST_FAILURES.min(before + 1) };
+        if failures != before {
+            self.failures.store(failures, Relaxed);
         }
+        if !succeeded {
+            self.skips.store(Self::skips(failures), Relaxed);
+        }
+        succeeded
     }
 }
 
-/// What a waiter should do after a look that found nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Next {
-    /// Look again: a little time has passed.
-    Look,
-    /// Go to the back of the executor's queue, and then look again.
-    Yield,
-    Park,
+std::thread_local! {
+    static YIELDING: Odds = const { Odds::after(0) };
 }
 
-/// One wait's progress through pausing and yielding. After [`Next::Park`] it is new again.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Spin {
-    #[default]
-    New,
-    Pausing {
-        left: u8,
-        stride: u8,
-    },
-    Yielding {
-        left: u8,
-    },
-    TaskYielding {
-        left: u8,
-        /// What [`Record::note_task_wait`] said at the last yield.
-        waits: u8,
-    },
+/// What one place has learnt about pausing.
+pub(crate) struct Spin {
+    odds: Odds,
+    /// Pauses between two looks. A look takes a cache line from the other side, so it is long while
+    /// that is working through a run, and short while the two take turns.
+    stride: AtomicU8,
+    longest_stride: u8,
 }
 
 impl Spin {
+    /// For a place where the other side can get `room` units ahead. It starts with long odds, or
+    /// learning would cost a short-lived channel more than all its messages.
     #[inline]
-    pub(crate) fn is_new(&self) -> bool {
-        matches!(self, Self::New)
-    }
-
-    /// How hard to look now. A glance leaves the other side's cache line alone.
-    #[inline]
-    pub(crate) fn look(&self, flow: Flow) -> Look {
-        match self {
-            Self::New | Self::Pausing { .. } if flow != Flow::Ended => Look::Glance,
-            _ => Look::Sure,
+    pub(crate) fn new(room: usize) -> Self {
+        let longest_stride = (room / 4).clamp(1, PAUSES.into()) as u8;
+        Self {
+            odds: Odds::after(Odds::TOLERATED_FAILURES + 8),
+            stride: AtomicU8::new(1),
+            longest_stride,
         }
     }
 
-    /// Whether a new wait has no way of waiting that is worth trying. If so, it has skipped them.
+    /// Whether this wait does not pause. If not, it is to call [`pause_until`](Self::pause_until).
     #[inline]
-    pub(super) fn parks_at_once(kind: Kind) -> bool {
-        cfg!(loom) || RECORD.with(|record| record.skips_everything(kind))
+    pub(crate) fn skip(&self, caller: Caller<'_>) -> bool {
+        cfg!(loom) || !caller.may_spin || self.odds.skip()
     }
 
-    /// Starts a new wait pausing, if that is worth it. A task pays for it from its budget, or a
-    /// partner that always came just in time would keep it from ever yielding.
-    #[inline]
-    pub(crate) fn start_pausing(&mut self, kind: Kind, flow: Flow) -> bool {
-        if cfg!(loom) {
-            return true;
-        }
-        if !self.is_new() || !RECORD.with(|record| record.pausing.worth_trying()) {
-            return false;
-        }
-        if kind != Kind::Thread && !budget::pay() {
-            *self = RECORD.with(Self::task_yielding);
-            return false;
-        }
-        let answer_due = RECORD.with(|record| record.sent.take());
-        *self = Self::Pausing {
-            left: if kind == Kind::Thread { THREAD_PAUSES } else { TASK_PAUSES },
-            stride: if answer_due { 1 } else { flow.stride() },
+    /// Pauses until `look` counts some units. Returns whether it did.
+    pub(crate) fn pause_until(&self, mut look: impl FnMut() -> usize) -> bool {
+        let stride = self.stride.load(Relaxed);
+        let found = (0..PAUSES.div_ceil(stride)).find_map(|_| {
+            pause(stride.into());
+            Some(look()).filter(|&units| units > 0)
+        });
+        let next = match found {
+            Some(1) => stride - stride / 2,
+            Some(_) => self.longest_stride,
+            None => stride,
         };
-        true
-    }
-
-    /// Pauses once more, if any pauses are left.
-    #[inline]
-    fn pause(&mut self, flow: Flow) -> bool {
-        let Self::Pausing { left: left @ 1.., stride } = self else { return false };
-        pause((*stride).min(*left).into());
-        *left = left.saturating_sub(*stride);
-        *stride = stride.saturating_mul(2).min(flow.stride());
-        true
-    }
-
-    /// After [`start_pausing`](Self::start_pausing), looks until `ready` or the pauses run out.
-    #[inline]
-    pub(crate) fn pause_until(&mut self, flow: Flow, mut ready: impl FnMut() -> bool) {
-        while !ready() {
-            if !self.pause(flow) {
-                return;
-            }
+        if next != stride {
+            self.stride.store(next, Relaxed);
         }
-        self.succeeded();
+        self.odds.note(found.is_some())
     }
 
-    /// Waits a little after a look that found nothing, unless it is time to do something else.
+    /// Offers a blocked thread's core to others until `is_ready`. Returns whether it came to be.
     #[inline]
-    pub(crate) fn next(&mut self, kind: Kind, flow: Flow) -> Next {
-        if flow == Flow::Ended || (self.is_new() && Self::parks_at_once(kind)) {
-            *self = Self::New;
-            return Next::Park;
+    pub(crate) fn yield_until(caller: Caller<'_>, mut is_ready: impl FnMut() -> bool) -> bool {
+        if cfg!(loom) || caller.kind != Kind::Thread || !caller.may_spin {
+            return false;
         }
-        self.advance(kind, flow)
-    }
-
-    #[inline(never)]
-    fn advance(&mut self, kind: Kind, flow: Flow) -> Next {
-        self.start_pausing(kind, flow);
-        if self.pause(flow) {
-            return Next::Look;
-        }
-        RECORD.with(|record| {
-            if let Self::Pausing { .. } = self {
-                record.pausing.failed();
+        YIELDING.with(|odds| {
+            if odds.skip() {
+                return false;
             }
-            if let Self::New | Self::Pausing { .. } = self {
-                *self = Self::after_pausing(record, kind);
-            }
-            match self {
-                Self::Yielding { left: left @ 1.. } => {
-                    *left -= 1;
-                    thread::yield_now();
-                    return Next::Look;
+            let start = Instant::now();
+            odds.note(loop {
+                thread::yield_now();
+                let ready = is_ready();
+                if ready || start.elapsed() >= YIELD_TIME {
+                    break ready;
                 }
-                Self::TaskYielding { left: left @ 1.., waits } if !record.crowded_since(*waits) => {
-                    (*left, *waits) = (*left - 1, record.note_task_wait());
-                    return Next::Yield;
-                }
-                Self::Yielding { .. } => record.yielding.failed(),
-                Self::TaskYielding { .. } => record.task_yielding.failed(),
-                Self::New | Self::Pausing { .. } => {}
-            }
-            *self = Self::New;
-            Next::Park
+            })
         })
     }
 
-    fn after_pausing(record: &Record, kind: Kind) -> Self {
-        match kind {
-            Kind::Thread => {
-                let left = if record.unparked.take() { YIELDS_AFTER_UNPARK } else { THREAD_YIELDS };
-                if record.yielding.worth_trying() { Self::Yielding { left } } else { Self::New }
-            }
-            _ if record.task_yielding.worth_trying() => Self::task_yielding(record),
-            _ => Self::New,
-        }
-    }
-
-    fn task_yielding(record: &Record) -> Self {
-        match budget::in_tokio_task() {
-            true => Self::TaskYielding { left: TASK_YIELDS, waits: record.note_task_wait() },
-            false => Self::New,
-        }
-    }
-
-    /// Records that the last look found what it was waiting for.
+    /// Pauses, and then yields, for as long as each is worth it.
     #[inline]
-    pub(crate) fn succeeded(&mut self) {
-        match std::mem::take(self) {
-            Self::New => {}
-            Self::Pausing { .. } => RECORD.with(Record::pausing_succeeded),
-            Self::Yielding { .. } => RECORD.with(|record| record.yielding.succeeded()),
-            Self::TaskYielding { waits, .. } => {
-                RECORD.with(|record| record.task_yield_ended(waits))
-            }
-        }
-    }
-
-    /// Looks until `ready`, which gives `Next::Look`, or until it is time to yield or park.
-    #[inline]
-    pub(crate) fn until(
-        &mut self,
-        kind: Kind,
-        flow: Flow,
-        mut ready: impl FnMut() -> bool,
-    ) -> Next {
-        while !ready() {
-            match self.next(kind, flow) {
-                Next::Look => {}
-                next => return next,
-            }
-        }
-        self.succeeded();
-        Next::Look
-    }
-}
-
-/// Calls `ready` until it returns `true` or parking looks like the better choice.
-#[inline]
-pub(crate) fn until(kind: Kind, flow: Flow, ready: impl FnMut() -> bool) -> bool {
-    Spin::default().until(kind, flow, ready) == Next::Look
-}
-
-#[cfg(all(test, not(loom)))]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_task_whose_partner_always_comes_in_time_has_to_stop_pausing() {
-        let waits_until_refused = |kind| {
-            (0..5000).position(|_| {
-                let (mut spin, mut looks) = (Spin::New, 0..);
-                spin.until(kind, Flow::Lockstep, || looks.next() == Some(1)) != Next::Look
-            })
-        };
-        assert_eq!(waits_until_refused(Kind::Thread), None);
-        assert!(waits_until_refused(Kind::Future).is_some_and(|waits| waits > 100));
+    pub(crate) fn until(&self, caller: Caller<'_>, mut look: impl FnMut() -> usize) -> bool {
+        (!self.skip(caller) && self.pause_until(&mut look))
+            || Self::yield_until(caller, || look() > 0)
     }
 }

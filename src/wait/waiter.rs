@@ -1,170 +1,315 @@
-//! The loop that every wait on a [`WaitList`] runs: try, spin, join the list, try again, park.
+//! The loop that every wait for a message or for room runs: try, spin, join, try again, park.
 //!
 //! A wake-up carries no message and no room. It only says "look again", so dropping a woken waiter
 //! loses nothing as long as the wake-up moves on. A waiter uses its wake-up by making an attempt
-//! *after* it has seen it. Any other way of leaving the list goes through `WaitList::leave`, which
-//! passes the wake-up on.
-//!
-//! # Fairness
-//!
-//! A running caller may overtake one that has been woken but has not run yet, which is what keeps a
-//! busy channel fast. A waiter overtaken [`STARVING_AFTER`] times is starving: when it is next
-//! woken, the others yield once before they try. They never wait for it, so a waiter that is not
-//! being polled cannot hold them up.
+//! *after* it has seen it. One that leaves in any other way passes it on.
 
-use super::line::Ticket;
-use super::spin::{Flow, Next, Spin};
-use super::{Caller, Closed, Kind, Look, Miss, STARVING_AFTER, WaitList, budget};
+use super::attempt::{Closed, Miss};
+use super::budget::{self, Refusals};
+use super::caller::{Caller, Kind};
+use super::claims::{Claims, MOST_OVERTAKINGS};
+use super::spin::Spin;
 use crate::primitives::Backoff;
-use std::task::Poll;
+use std::task::{Poll, Waker, ready};
 
-/// One operation's progress through the wait loop. Its owner calls [`cancel`](Self::cancel) if it
-/// abandons the operation.
-#[derive(Debug, Default)]
-pub(crate) struct Waiter {
-    /// Our entry on the list, or a wake-up we have not used yet.
-    ticket: Option<Ticket>,
-    /// How many wake-ups came to nothing.
-    overtaken: u8,
-    /// Whether this operation has yielded of its own accord. It does so only once, so that it
-    /// finishes on an executor that never refills the budget.
-    yielded: bool,
-    /// Whether the caller has just made a first attempt of its own, and found nothing.
-    missed: bool,
-    spin: Spin,
+/// How a waiter joins a line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Standing {
+    /// At the back.
+    New,
+    /// In the place that it had.
+    Overtaken,
+    /// The same, and whoever wakes it calls [`Claims::note_wake`].
+    Claimant,
 }
 
-impl Waiter {
-    /// Whether a new operation may make a first attempt without going through
-    /// [`poll`](Self::poll), and if so charges it to the task's budget.
-    #[inline]
-    pub(crate) fn may_go_ahead(list: &WaitList, kind: Kind) -> bool {
-        !list.give_way.is_requested() && (kind == Kind::Thread || budget::pay())
+/// Somewhere to park: a `WaitList`, or the event of a structure that waits through event-listener.
+pub(crate) trait Line {
+    /// Names one stay in the line.
+    type Ticket;
+
+    fn claims(&self) -> &Claims;
+
+    fn spin(&self) -> &Spin;
+
+    /// Parks `caller` (W1), given the ticket of its `last` stay. It may return a spare waker too, to
+    /// be dropped once the ticket is safe.
+    fn join(
+        &self,
+        caller: Caller<'_>,
+        standing: Standing,
+        last: Option<&Self::Ticket>,
+    ) -> (Self::Ticket, Option<Waker>);
+
+    /// A short cut for a new waiter's [`join`](Self::join), which may decline.
+    fn join_at_once(&self, _: Caller<'_>) -> Option<Self::Ticket> {
+        None
     }
 
-    /// Whether an operation that has been woken may make an attempt without going through
-    /// [`poll`](Self::poll). If that succeeds, the waiter holds nothing and can be forgotten.
-    #[inline]
-    pub(crate) fn may_resume(&self, list: &WaitList) -> bool {
-        self.ticket.is_some_and(|ticket| list.was_woken(ticket)) && !list.give_way.is_requested()
+    /// A short cut for a [`renew`](Self::renew) that would fail. `false` says nothing.
+    fn was_woken(&self, _: &Self::Ticket) -> bool {
+        false
     }
 
-    /// Spares the [`poll`](Self::poll) that follows from repeating an attempt that
-    /// [`may_go_ahead`](Self::may_go_ahead) allowed and that found nothing.
+    /// Sees to it that `ticket` wakes `waker`. Returns `false` if it has been woken already, and the
+    /// change that it was woken for is then visible.
+    fn renew(&self, ticket: &Self::Ticket, waker: &Waker) -> bool;
+
+    /// Withdraws `ticket`. Returns `false` if it has been woken already.
+    fn leave(&self, ticket: Self::Ticket) -> bool;
+
+    fn notify_one(&self);
+}
+
+/// Taking messages, or room for them.
+pub(crate) trait Operation {
+    /// Makes one attempt, which leaves `claimed` units for others, and wakes the other side. It says
+    /// `Unavailable` only on the word of a `SeqCst` load (W2).
+    fn attempt(&mut self, claimed: usize) -> Result<(), Miss>;
+
+    /// About how many units there are. On a line that has [`Line::join_at_once`] it is zero only if
+    /// an attempt would be `Unavailable`, and counts as W2.
+    fn available(&self) -> usize;
+
+    /// Called after W1, for a structure whose attempts need help to count as W2.
+    fn joined(&self) {}
+}
+
+/// One operation's progress through the loop. Its owner calls [`cancel`](Self::cancel) if it
+/// abandons the operation.
+pub(crate) struct Waiter<Ticket> {
+    /// Its stay in the line, which may have ended in a wake-up.
+    ticket: Option<Ticket>,
+    /// `None` until something has got in its way.
+    history: Option<History>,
+}
+
+/// What has got in a waiter's way.
+struct History {
+    refusals: Refusals,
+    /// How many wake-ups came to nothing.
+    overtaken: u8,
+    /// Whether it has seen a wake-up and not used it yet. Its ticket then only marks its place.
+    woken: bool,
+    claims: bool,
+    /// Whether it has just yielded to a starving stream.
+    yielded: bool,
+}
+
+impl History {
+    const NONE: Self = Self {
+        refusals: Refusals::NONE,
+        overtaken: 0,
+        woken: false,
+        claims: false,
+        yielded: false,
+    };
+
+    fn is_empty(&self) -> bool {
+        self.refusals.is_empty() && self.overtaken == 0 && !self.woken && !self.yielded
+    }
+}
+
+impl<Ticket> Waiter<Ticket> {
+    pub(crate) const NEW: Self = Self { ticket: None, history: None };
+
+    /// Whether there is anything to cancel.
     #[inline]
-    pub(crate) fn note_miss(&mut self) {
-        self.missed = self.ticket.is_none();
+    pub(crate) fn has_begun(&self) -> bool {
+        self.ticket.is_some() || self.history.is_some()
     }
 
-    /// Drives `attempt` until it succeeds or reports `Closed`. `looks_ready` guesses whether it
-    /// would, without doing it: there is no need to yield before an operation that will park.
-    ///
-    /// `attempt` must follow the proof in [`WaitList`]'s module: with [`Look::Sure`], it reports
-    /// `Unavailable` only on the word of a `SeqCst` load.
     #[inline]
+    fn may_go_ahead(line: &impl Line<Ticket = Ticket>, kind: Kind) -> bool {
+        line.claims().is_empty() && budget::remains(kind)
+    }
+
+    /// Makes the first attempt of a wait, and no more. Returns whether that succeeded.
+    #[inline(always)]
+    pub(crate) fn at_once(
+        line: &impl Line<Ticket = Ticket>,
+        kind: Kind,
+        mut operation: impl Operation,
+    ) -> bool {
+        let succeeded = Self::may_go_ahead(line, kind) && operation.attempt(0).is_ok();
+        if succeeded {
+            budget::charge(kind);
+        }
+        succeeded
+    }
+
+    /// Drives `operation` until it succeeds or reports `Closed`.
+    #[inline(always)]
     pub(crate) fn poll(
         &mut self,
-        list: &WaitList,
+        line: &impl Line<Ticket = Ticket>,
         caller: Caller<'_>,
-        flow: Flow,
-        looks_ready: impl Fn() -> bool,
-        mut attempt: impl FnMut(Look) -> Result<(), Miss>,
+        mut operation: impl Operation,
     ) -> Poll<Result<(), Closed>> {
-        let mut joined = false;
-        if !std::mem::take(&mut self.missed) {
-            if self.must_yield(list, caller.kind, looks_ready) {
-                return caller.yield_now();
-            }
-        } else if flow != Flow::Ended && Spin::parks_at_once(caller.kind) {
-            self.ticket = Some(list.join(caller, false));
-            joined = true;
-        }
-
-        let mut backoff = Backoff::new();
-        loop {
-            let woken = self.ticket.is_some_and(|ticket| list.was_woken(ticket));
-            let look = if self.ticket.is_some() { Look::Sure } else { self.spin.look(flow) };
-            let outcome = match attempt(look) {
-                Ok(()) => Ok(()),
-                Err(Miss::Closed) => Err(Closed),
-                Err(Miss::Busy) if backoff.spin() => continue,
-                Err(Miss::Busy) => return caller.yield_now(),
-                Err(Miss::Unavailable) if joined => return Poll::Pending,
-                Err(Miss::Unavailable) => {
-                    if woken {
+        // What the loop would do for a lone waiter with nothing in its way.
+        let mut skipped_spin = false;
+        if self.history.is_none() && Self::may_go_ahead(line, caller.kind) {
+            match &self.ticket {
+                Some(ticket) if !line.was_woken(ticket) => {}
+                ticket => match operation.attempt(0) {
+                    Ok(()) => {
                         self.ticket = None;
-                        self.overtaken = self.overtaken.saturating_add(1);
+                        budget::charge(caller.kind);
+                        return Poll::Ready(Ok(()));
                     }
-                    match self.ticket {
-                        Some(ticket) if list.renew(ticket, caller.waker) => return Poll::Pending,
-                        Some(_) => {}
-                        None => {
-                            match self.spin.next(caller.kind, flow) {
-                                Next::Look => continue,
-                                Next::Yield => return caller.yield_now(),
-                                Next::Park => {}
-                            }
-                            self.yielded = false;
-                            self.ticket = Some(list.join(caller, self.is_starving()));
-                            joined = true;
+                    Err(Miss::Unavailable)
+                        if ticket.is_none()
+                            && caller.kind != Kind::Thread
+                            && line.spin().skip(caller) =>
+                    {
+                        self.ticket = line.join_at_once(caller);
+                        if self.ticket.is_some() && operation.available() == 0 {
+                            return Poll::Pending;
                         }
+                        skipped_spin = true;
                     }
-                    continue;
-                }
-            };
-            self.spin.succeeded();
-            if woken {
+                    Err(_) => {}
+                },
+            }
+        }
+        self.poll_slowly(
+            line,
+            Caller { may_spin: caller.may_spin && !skipped_spin, ..caller },
+            operation,
+        )
+    }
+
+    #[inline(never)]
+    fn poll_slowly(
+        &mut self,
+        line: &impl Line<Ticket = Ticket>,
+        caller: Caller<'_>,
+        operation: impl Operation,
+    ) -> Poll<Result<(), Closed>> {
+        let history = self.history.get_or_insert(History::NONE);
+        let outcome = history.run(&mut self.ticket, line, caller, operation);
+        if outcome.is_ready() {
+            // It has used any wake-up that it has seen.
+            if std::mem::take(&mut history.woken) {
                 self.ticket = None;
             }
-            self.cancel(list);
-            return Poll::Ready(outcome);
+            budget::charge(caller.kind);
+            self.cancel(line);
+        } else if history.is_empty() {
+            self.history = None;
         }
+        outcome
     }
 
-    /// Whether the operation has to yield first, to a starving waiter or because of its budget.
+    /// Leaves the line and starts afresh.
     #[inline]
-    fn must_yield(&mut self, list: &WaitList, kind: Kind, looks_ready: impl Fn() -> bool) -> bool {
-        let starving = self.is_starving();
-        if list.give_way.must_yield(&mut self.yielded, starving, &looks_ready) {
-            return true;
+    pub(crate) fn cancel(&mut self, line: &impl Line<Ticket = Ticket>) {
+        if self.history.is_some() {
+            self.cancel_slowly(line);
+        } else if let Some(ticket) = self.ticket.take()
+            && !line.leave(ticket)
+        {
+            line.notify_one();
         }
-        self.ticket.is_none()
-            && self.spin.is_new()
-            && budget::must_yield(kind, &mut self.yielded, looks_ready)
     }
 
-    /// Waits for a condition that stays true once it is true, and whose change wakes the whole list.
-    /// `condition` must read it with `SeqCst`.
-    pub(crate) fn poll_until(
+    #[inline(never)]
+    fn cancel_slowly(&mut self, line: &impl Line<Ticket = Ticket>) {
+        let Some(History { woken, claims, .. }) = self.history.take() else { return };
+        if claims {
+            line.claims().remove();
+        }
+        let unseen = self.ticket.take().is_some_and(|ticket| !woken && !line.leave(ticket));
+        if claims && unseen {
+            line.claims().note_look();
+        }
+        if woken || unseen {
+            line.notify_one();
+        }
+    }
+}
+
+impl History {
+    #[inline]
+    fn run<L: Line>(
         &mut self,
-        list: &WaitList,
-        caller: Caller<'_>,
-        condition: impl Fn() -> bool,
-    ) -> Poll<()> {
-        if self.ticket.is_none() && budget::must_yield(caller.kind, &mut self.yielded, &condition) {
+        ticket: &mut Option<L::Ticket>,
+        line: &L,
+        mut caller: Caller<'_>,
+        mut operation: impl Operation,
+    ) -> Poll<Result<(), Closed>> {
+        let claims = line.claims();
+        if ticket.is_none() || budget::binds_the_woken() {
+            ready!(self.refusals.poll(caller, || operation.available() > 0));
+        }
+        if self.overtaken < MOST_OVERTAKINGS
+            && claims.must_yield(&mut self.yielded, || operation.available() > 0)
+        {
             return caller.yield_now();
         }
-        if !condition() {
-            if !self.ticket.is_some_and(|ticket| list.renew(ticket, caller.waker)) {
-                self.ticket = Some(list.join(caller, false));
-            }
-            if !condition() {
-                return Poll::Pending;
+        // A partner that always came just in time would keep a task from ever yielding.
+        caller.may_spin &= budget::remains(caller.kind);
+
+        if !self.woken && ticket.as_ref().is_some_and(|ticket| !line.renew(ticket, caller.waker)) {
+            self.woken = true;
+            if self.claims {
+                claims.note_look();
             }
         }
-        self.cancel(list);
-        Poll::Ready(())
-    }
-
-    /// Leaves the list and starts afresh.
-    #[inline]
-    pub(crate) fn cancel(&mut self, list: &WaitList) {
-        if let Some(ticket) = std::mem::take(self).ticket {
-            list.leave(ticket);
+        let mut backoff = Backoff::new();
+        loop {
+            let woken_claimants = claims.woken();
+            let claimed = match ticket {
+                None => claims.count(),
+                Some(_) if self.woken && self.claims => {
+                    woken_claimants.count().min(operation.available().saturating_sub(1))
+                }
+                Some(_) => woken_claimants.count(),
+            };
+            let is_parked = ticket.is_some() && !self.woken;
+            let mut outcome = operation.attempt(claimed);
+            if outcome == Err(Miss::Unavailable) && !is_parked {
+                line.spin().until(caller, || {
+                    outcome = operation.attempt(claims.count().saturating_sub(self.claims.into()));
+                    if outcome == Err(Miss::Unavailable) {
+                        0
+                    } else {
+                        operation.available().saturating_add(1)
+                    }
+                });
+                caller.may_spin = false;
+            }
+            match outcome {
+                Ok(()) => return Poll::Ready(Ok(())),
+                Err(Miss::Closed) => return Poll::Ready(Err(Closed)),
+                Err(Miss::Busy) if backoff.spin() => {}
+                Err(Miss::Busy) => return caller.yield_now(),
+                Err(Miss::Unavailable) if !is_parked => {
+                    self.join(ticket, line, caller);
+                    operation.joined();
+                }
+                // A claimant that took its unit meanwhile has been counted twice.
+                Err(Miss::Unavailable) if claimed > 0 && claims.woken() != woken_claimants => {}
+                Err(Miss::Unavailable) => return Poll::Pending,
+            }
         }
     }
 
-    fn is_starving(&self) -> bool {
-        self.overtaken >= STARVING_AFTER
+    fn join<L: Line>(&mut self, ticket: &mut Option<L::Ticket>, line: &L, caller: Caller<'_>) {
+        let mut standing = Standing::New;
+        if self.woken {
+            self.overtaken = self.overtaken.saturating_add(1);
+            standing = Standing::Overtaken;
+        }
+        if self.overtaken >= MOST_OVERTAKINGS && caller.kind == Kind::Stream {
+            line.claims().ask_for_yields();
+        } else if self.overtaken >= MOST_OVERTAKINGS {
+            standing = Standing::Claimant;
+            if !std::mem::replace(&mut self.claims, true) {
+                line.claims().add();
+            }
+        }
+        let (joined, _spare) = line.join(caller, standing, ticket.as_ref());
+        (*ticket, self.woken, self.yielded) = (Some(joined), false, false);
     }
 }

@@ -41,8 +41,9 @@ fn close_keeps_the_backlog_for_draining() {
         assert!(receiver.close() && !sender.close());
         assert!(sender.is_closed() && !receiver.is_terminated());
         assert!(std::iter::from_fn(|| finish(call.future(&receiver))).eq(0..count));
-        assert!(receiver.is_terminated());
+        assert!(!receiver.is_terminated(), "this handle has not reported the end");
         assert_eq!(receiver.try_recv(), Err(TryRecvError::Closed));
+        assert!(receiver.is_terminated());
         assert_eq!(receiver.recv_blocking(), Err(RecvError));
     });
 }

@@ -260,15 +260,22 @@ fn starving_receive_that_is_dropped_does_not_starve_receives_that_are_polled_onc
 }
 
 #[test]
-fn starving_receive_that_is_never_polled_holds_nobody_up() {
-    each(crate::flavour::BUFFERED, |flavour| {
+fn starving_receive_that_is_never_polled_holds_back_one_message_at_most() {
+    each(&crate::flavour::BUFFERED[1..], |flavour| {
         let (sender, receiver) = flavour.channel();
         let mut victim = Task::parked(receiver.recv());
-        for round in 0..100 {
-            sender.try_send(round).unwrap();
-            assert_eq!(crate::support::finish(receiver.recv()), Ok(round));
-            assert!(round >= 50 || victim.poll().is_pending());
+        for _ in 0..2 {
+            sender.try_send(0).unwrap();
+            assert_eq!(crate::support::finish(receiver.recv()), Ok(0));
+            assert!(victim.poll().is_pending());
         }
+        sender.try_send(0).unwrap();
+        for round in 0..100 {
+            let mut receive = Task::parked(receiver.recv());
+            sender.try_send(round + 1).unwrap();
+            assert_eq!(receive.woken(), Ok(round));
+        }
+        assert_eq!(receiver.try_recv(), Ok(100));
     });
 }
 

@@ -23,7 +23,7 @@ fn stream_forwards_into_a_sink() {
 }
 
 #[test]
-fn ready_sink_holds_one_unit_of_room_until_it_is_flushed_or_dropped() {
+fn ready_sink_holds_one_unit_of_room_until_it_is_used_or_dropped() {
     each(BOUNDED, |flavour| {
         let (sender, receiver) = flavour.full(|| 0);
         receiver.try_recv().unwrap();
@@ -31,7 +31,9 @@ fn ready_sink_holds_one_unit_of_room_until_it_is_flushed_or_dropped() {
         (0..2).for_each(|_| finish(ready(&mut sink)).unwrap());
         assert!(sender.is_full());
         finish(sink.flush()).unwrap();
-        assert!(!sender.is_full());
+        assert!(sender.try_send(1).unwrap_err().is_full(), "a flush gave the room away");
+        assert_eq!(sink.start_send_unpin(2), Ok(()));
+        receiver.try_recv().unwrap();
 
         finish(ready(&mut sink)).unwrap();
         let mut send = Task::parked(sender.send(1));

@@ -35,11 +35,32 @@ impl Buffered {
     }
 }
 
+/// The messages, or the units of room, that others must leave for waiters.
+fn claimed(scene: &Scene, messages: bool, only_woken: bool) -> usize {
+    let is_owed = |waiter: &&Waiter| {
+        waiter.call.receives() == messages && waiter.claims() && (waiter.is_woken() || !only_woken)
+    };
+    scene.waiters.iter().filter(is_owed).count()
+}
+
 impl Model for Buffered {
     fn polled(&mut self, waiter: &mut Waiter, outcome: &Outcome, scene: &Scene) {
-        let (call, messages, room) = (waiter.call, &mut waiter.messages, self.room(scene));
-        let finished = if call.receives() && !self.held.is_empty() {
-            Some(Outcome::Received(self.take(call.limit(), outcome)))
+        let (call, unsent) = (waiter.call, waiter.messages.len());
+        // A call that joins the line leaves only what is owed to those who have been woken.
+        let joins = call.waits() || matches!(call, Call::TimedSend | Call::TimedRecv);
+        let claimed = claimed(scene, call.receives(), joins);
+        let share = |units: usize| {
+            let own = usize::from(waiter.was_woken && waiter.claims());
+            units.saturating_sub(claimed).max(own.min(units))
+        };
+        let room = if call == Call::PermitSend { 1 } else { share(self.room(scene)) };
+        let ready = match call == Call::TryRecv || scene.closed {
+            true => self.held.len(),
+            false => share(self.held.len()),
+        };
+        let messages = &mut waiter.messages;
+        let finished = if call.receives() && ready > 0 {
+            Some(Outcome::Received(self.take(call.limit().min(ready), outcome)))
         } else if scene.closed {
             Some(Outcome::Closed(messages.drain(..).collect()))
         } else if call.reserves() {
@@ -58,6 +79,9 @@ impl Model for Buffered {
             false => Outcome::Unavailable(messages.drain(..).collect()),
         });
         assert_eq!(*outcome, expected, "the outcome of {call:?}");
+        // A batch that gets anywhere starts a new wait.
+        let stuck = waiter.messages.len() == unsent;
+        waiter.overtaken = if stuck { waiter.overtaken + usize::from(waiter.was_woken) } else { 0 };
     }
 
     fn abandoned(&mut self, _: &Scene) {
@@ -68,7 +92,9 @@ impl Model for Buffered {
     fn check_wake_ups(&self, scene: &Scene, _: bool) {
         let check = |what: &str, available: usize, side: fn(Call) -> bool| {
             let due = |waiter: &&Waiter| {
-                side(waiter.call) && waiter.call.is_reliable() && waiter.is_woken()
+                side(waiter.call)
+                    && (waiter.call.is_reliable() || waiter.claims())
+                    && waiter.is_woken()
             };
             let woken = scene.waiters.iter().filter(due).count();
             assert!(
@@ -90,6 +116,6 @@ impl Model for Buffered {
     }
 
     fn is_full(&self, scene: &Scene) -> bool {
-        self.room(scene) == 0
+        self.room(scene) <= claimed(scene, false, false)
     }
 }

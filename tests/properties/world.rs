@@ -39,6 +39,10 @@ pub struct Waiter {
     /// Counts up from one call to the next.
     pub number: usize,
     pub polls: usize,
+    /// How many of its wake-ups came to nothing. A model keeps the count.
+    pub overtaken: usize,
+    /// Whether it had been woken before its latest poll.
+    pub was_woken: bool,
     future: Rc<RefCell<Running>>,
     task: Task<'static, (Outcome, Option<Permit>)>,
 }
@@ -46,6 +50,11 @@ pub struct Waiter {
 impl Waiter {
     pub fn is_woken(&self) -> bool {
         self.task.is_woken()
+    }
+
+    /// Whether it has been overtaken so often that the next message, or unit of room, is its own.
+    pub fn claims(&self) -> bool {
+        self.overtaken >= 2 && self.call != Call::Stream
     }
 }
 
@@ -117,6 +126,7 @@ impl World {
             Step::Poll(number) | Step::PollWoken(number) | Step::Migrate(number) => {
                 let any = !matches!(step, Step::PollWoken(_));
                 if let Some(mut waiter) = self.pick(number, |waiter| any || waiter.is_woken()) {
+                    waiter.was_woken = waiter.is_woken();
                     if matches!(step, Step::Migrate(_)) {
                         waiter.task = task_for(&waiter.future);
                     }
@@ -153,7 +163,8 @@ impl World {
             Step::Settle => {
                 let due = |waiter: &Waiter| waiter.call.is_reliable() && waiter.is_woken();
                 let mut polls = 0..10_000;
-                while let Some(waiter) = self.pick(0, due) {
+                while let Some(mut waiter) = self.pick(0, due) {
+                    waiter.was_woken = true;
                     polls.next().expect("the waiters keep waking each other");
                     self.poll(waiter);
                     self.check(false);
@@ -186,7 +197,16 @@ impl World {
         let future = Rc::new(RefCell::new(start(messages.collect())));
         let (messages, task) = ((first..first + call.messages()).collect(), task_for(&future));
         self.calls += 1;
-        self.poll(Waiter { call, messages, number: self.calls, polls: 0, future, task });
+        self.poll(Waiter {
+            call,
+            messages,
+            number: self.calls,
+            polls: 0,
+            overtaken: 0,
+            was_woken: false,
+            future,
+            task,
+        });
     }
 
     fn poll(&mut self, mut waiter: Waiter) {

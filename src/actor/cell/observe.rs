@@ -5,7 +5,7 @@ use super::state::ActorCell;
 use crate::actor::deadlock::{Kind, On};
 use crate::actor::reason::StopReason;
 use crate::primitives::Arc;
-use crate::wait::{Caller, Deadline, Watch, block_on};
+use crate::wait::{Caller, Deadline, Listener, block_on};
 use std::future::poll_fn;
 use std::sync::atomic::Ordering::SeqCst;
 
@@ -38,13 +38,13 @@ impl ActorCell {
 
     /// Waits for something that the watchers are told of, and that then stays true.
     pub(crate) fn until(&self, holds: impl Fn() -> bool) -> impl Future<Output = ()> {
-        let mut watch = Watch::new(&self.watchers);
-        poll_fn(move |context| watch.poll_until(Caller::future(context), &holds))
+        let mut listener = Listener::new(&self.watchers);
+        poll_fn(move |context| listener.poll_until(Caller::future(context), &holds))
     }
 
     pub(crate) fn block_until(&self, holds: impl Fn() -> bool) {
-        let mut watch = Watch::new(&self.watchers);
-        block_on(Deadline::Never, |caller| watch.poll_until(caller, &holds));
+        let mut listener = Listener::new(&self.watchers);
+        block_on("Addr::stopped", Deadline::Never, |caller| listener.poll_until(caller, &holds));
     }
 
     pub(crate) fn has_ended(&self) -> bool {

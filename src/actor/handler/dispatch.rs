@@ -6,7 +6,6 @@ use crate::actor::cell::ActorCell;
 use crate::actor::dead_letter::DeadLetterReason;
 use crate::actor::mailbox::{BoxFuture, Envelope, Extras, Unanswered, pin_in_place};
 use crate::actor::reason::StopReason;
-use crate::wait;
 use std::any::Any;
 use tracing::Instrument;
 
@@ -56,13 +55,10 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Deliver<A> for Envelope<M, A::Rep
         let mut envelope = self;
         pin_in_place(|| async move {
             loop {
-                let Self { message, responder, asked_by_task, .. } = *envelope;
+                let Self { message, responder, .. } = *envelope;
                 {
                     let _handling = responder.begin_handling(&context.member);
                     actor.handle_deferred(message, responder, context).await;
-                }
-                if asked_by_task {
-                    wait::note_answer();
                 }
                 if !keeps {
                     return None;

@@ -22,8 +22,6 @@ pub(crate) fn pin_in_place<F: Future>(make: impl FnOnce() -> F) -> Pin<Box<F>> {
 pub(crate) struct Envelope<M, R> {
     pub(crate) message: M,
     pub(crate) responder: Responder<R>,
-    /// Whether a tokio task, and not a thread, is waiting for the reply.
-    pub(crate) asked_by_task: bool,
     pub(crate) extras: Option<Box<Extras>>,
 }
 
@@ -51,8 +49,7 @@ impl<M, R> Envelope<M, R> {
         let level = if is_ask { Level::ERROR } else { Level::DEBUG };
         let traced = level <= STATIC_MAX_LEVEL && level <= LevelFilter::current();
         let extras = if traced { trace(to, type_name::<M>(), is_ask) } else { None };
-        let asked_by_task = is_ask && tokio::task::try_id().is_some();
-        Box::write(Box::new_uninit(), Self { message, responder, asked_by_task, extras })
+        Box::write(Box::new_uninit(), Self { message, responder, extras })
     }
 
     /// A future that succeeds once the handler has returned without failing.

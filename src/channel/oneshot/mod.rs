@@ -13,8 +13,8 @@
 mod cell;
 
 use super::RecvTimeoutError;
-use crate::wait::spin::{self, Flow};
-use crate::wait::{Caller, Deadline, Kind, block_on, budget};
+use crate::wait::budget::{self, Refusals};
+use crate::wait::{Caller, Deadline, Spin, block_on};
 use futures_core::FusedFuture;
 use std::fmt;
 use std::future::poll_fn;
@@ -30,7 +30,7 @@ pub use super::{RecvError, SendError, TryRecvError};
 #[inline]
 pub fn channel<T>() -> (Sender<T>, Receiver<T>) {
     let (input, output) = cell::new();
-    (Sender { input }, Receiver { output, yielded: false })
+    (Sender { input }, Receiver { output, refusals: Refusals::NONE })
 }
 
 /// Sends the one message. Dropping it unused fails the receive. See the [module](self) for an
@@ -99,8 +99,7 @@ impl<T> Sender<T> {
 #[must_use = "dropping the receiver refuses the message"]
 pub struct Receiver<T> {
     output: cell::Output<T>,
-    /// Whether this future has yielded to the executor.
-    yielded: bool,
+    refusals: Refusals,
 }
 
 impl<T> Receiver<T> {
@@ -140,8 +139,11 @@ impl<T> Receiver<T> {
 
     fn block_until(&mut self, deadline: Deadline) -> Result<T, RecvTimeoutError> {
         let output = &mut self.output;
-        if !output.is_ready() && !spin::until(Kind::Thread, Flow::Lockstep, || output.is_ready()) {
-            block_on(deadline, |caller| output.poll(caller.waker));
+        if !output.is_ready() {
+            block_on("oneshot::Receiver", deadline, |caller| {
+                let came = output.is_ready() || Spin::yield_until(caller, || output.is_ready());
+                if came { Poll::Ready(()) } else { output.poll(caller.waker) }
+            });
         }
         let mut message = None;
         RecvTimeoutError::check(output.try_take(&mut message), &mut message)
@@ -160,9 +162,7 @@ impl<T> Future for Receiver<T> {
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
         ready!(this.output.poll(context.waker()));
-        if budget::must_yield(Kind::Future, &mut this.yielded, || true) {
-            return Caller::future(context).yield_now();
-        }
+        ready!(this.refusals.poll_charge(Caller::future(context)));
         let mut message = None;
         let _ = this.output.try_take(&mut message);
         Poll::Ready(message.ok_or(RecvError))

@@ -3,7 +3,6 @@
 mod position;
 mod ring;
 
-pub(crate) use position::MAX_PERMITS;
 pub(crate) use ring::Ring;
 
 use super::collection::into_iter_by_popping;
@@ -117,7 +116,7 @@ impl<T> ArrayQueue<T> {
 
     /// The number of values in the queue.
     pub fn len(&self) -> usize {
-        self.ring.occupancy().0
+        self.ring.len()
     }
 
     /// Whether the queue holds no values.

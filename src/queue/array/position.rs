@@ -1,25 +1,21 @@
 //! The packed words of the ring.
 //!
 //! ```text
-//!  63                         16 15       2      1        0
-//! |      lap      |    index    |  permits  | forcing | closed |
+//!  63                          2      1        0
+//! |      lap      |    index    | forcing | closed |
 //! ```
 //!
 //! A [`Position`] is the upper part alone. The index takes as many bits as the capacity needs and
 //! the lap the rest. The lap wraps off the top of the word, so a swap can only be fooled by a thread
-//! that stalls through a multiple of at least 2^47 operations.
+//! that stalls through a multiple of at least 2^61 operations.
 
 use crate::queue::slot::Stamp;
 
 const CLOSED: u64 = 1;
 const FORCING: u64 = 1 << 1;
-const PERMIT: u64 = 1 << 2;
-pub(super) const STEP: u64 = 1 << 16;
+pub(super) const STEP: u64 = 1 << 2;
 
-/// The most permits that the tail can count.
-pub(crate) const MAX_PERMITS: usize = (STEP / PERMIT - 1) as usize;
-
-/// The most slots that leave eight bits for the lap.
+/// The most slots, which leaves plenty of bits for the lap.
 pub(super) const MAX_CAPACITY: u64 = 1 << 40;
 
 /// A slot, on one trip round the ring.
@@ -39,7 +35,7 @@ impl Tail {
         Position(self.0 & !(STEP - 1))
     }
 
-    /// Whether the ring is open, with no permit out and no forced push under way.
+    /// Whether the ring is open, with no forced push under way.
     #[inline]
     pub(super) fn is_plain(self) -> bool {
         self.0 & (STEP - 1) == 0
@@ -56,21 +52,8 @@ impl Tail {
     }
 
     #[inline]
-    pub(super) fn permits(self) -> usize {
-        (self.0 % STEP / PERMIT) as usize
-    }
-
-    #[inline]
     pub(super) fn at(self, position: Position) -> Self {
         Self(position.0 | self.0 & (STEP - 1))
-    }
-
-    pub(super) fn plus_permit(self) -> Self {
-        Self(self.0 + PERMIT)
-    }
-
-    pub(super) fn minus_permit(self) -> Self {
-        Self(self.0 - PERMIT)
     }
 }
 

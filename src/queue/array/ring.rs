@@ -10,11 +10,9 @@
 //! [`Miss::Busy`] for a half-done slot. Every call here is one attempt and never waits, except
 //! [`Ring::force_push`] and [`Ring::close`].
 //!
-//! Beyond Vyukov's queue, the tail word carries three rare states, so they cost nothing unused:
+//! Beyond Vyukov's queue, the tail word carries two rare states, so they cost nothing unused:
 //!
 //! - **closed** refuses pushes. A pop that finds the ends equal in a closed tail has seen it all.
-//! - **permits** count room that is promised. While there are any, a vacant slot is not enough, and
-//!   a push checks `length + permits < capacity` against the head.
 //! - **forcing** freezes the tail while a forced push swaps the oldest value for its own.
 //!
 //! The swaps on both ends are `SeqCst`, and so are the loads of the other end. They are N1 and W2
@@ -47,9 +45,6 @@ pub(crate) struct Ring<T> {
 unsafe impl<T: Send> Sync for Ring<T> {}
 
 impl<T> Ring<T> {
-    /// The memory that one slot takes.
-    pub(crate) const SLOT_BYTES: usize = size_of::<Slot<T>>();
-
     pub(crate) fn new(capacity: usize) -> Self {
         assert!(capacity > 0, "capacity must be at least 1");
         assert!(capacity as u64 <= MAX_CAPACITY, "capacity {capacity} is too large for an array");
@@ -161,13 +156,13 @@ impl<T> Ring<T> {
         }
     }
 
-    /// The room that no value or permit has, if there is any and the tail is still `tail`.
+    /// The room, if there is any and the tail is still `tail`.
     fn room(&self, tail: Tail) -> Result<usize, Miss> {
         if tail.is_closed() {
             return Err(Miss::Closed);
         }
         let length = self.length_at(tail).filter(|_| !tail.is_forcing()).ok_or(Miss::Busy)?;
-        match self.capacity().saturating_sub(length + tail.permits()) {
+        match self.capacity().saturating_sub(length) {
             0 => Err(Miss::Unavailable),
             room => Ok(room),
         }
@@ -192,30 +187,7 @@ impl<T> Ring<T> {
         Miss::unless_swapped(&self.tail, from.0, to.0, STEP)
     }
 
-    /// Sets room aside for one value. The capacity must not exceed `MAX_PERMITS`.
-    pub(crate) fn reserve(&self) -> Result<(), Miss> {
-        let tail = self.load_tail();
-        self.room(tail)?;
-        self.swap_tail(tail, tail.plus_permit())
-    }
-
-    /// Pushes into room set aside by [`reserve`](Self::reserve). Never `Unavailable`.
-    pub(crate) fn push_reserved(&self, value: &mut Option<T>) -> Result<usize, Miss> {
-        match self.load_tail() {
-            tail if tail.is_closed() => Err(Miss::Closed),
-            tail if tail.is_forcing() => Err(Miss::Busy),
-            tail => self.fill(tail, tail.minus_permit(), 1, value).map_err(|_| Miss::Busy),
-        }
-    }
-
-    /// Gives back room set aside by [`reserve`](Self::reserve).
-    pub(crate) fn release(&self) {
-        // SeqCst pairs with `load_tail`.
-        let _ = self.tail.fetch_update(SeqCst, Relaxed, |word| Some(Tail(word).minus_permit().0));
-    }
-
-    /// Pushes `value`, and if there is no room leaves the oldest value in its place. When permits
-    /// hold all the room, the oldest value is `value` itself.
+    /// Pushes `value`, and if there is no room leaves the oldest value in its place.
     pub(crate) fn force_push(&self, value: &mut Option<T>) -> Result<(), Closed> {
         let frozen = insist(|| match self.push(value, Look::Sure) {
             Err(Miss::Unavailable) => self.freeze().map(Some),
@@ -225,14 +197,11 @@ impl<T> Ring<T> {
 
         // With the tail frozen, room can only grow.
         let mut oldest = None;
-        let has_room = insist(|| {
+        let _ = insist(|| {
             // SeqCst pairs with the swap in `drain`.
             let head = Position(self.head.load(SeqCst));
-            let length = self.geometry.distance(head, position);
-            if length + self.load_tail().permits() < self.capacity() {
+            if self.geometry.distance(head, position) < self.capacity() {
                 Ok(())
-            } else if length == 0 {
-                Err(Miss::Unavailable)
             } else {
                 self.drain(head, &mut oldest).map(drop).map_err(|_| Miss::Busy)
             }
@@ -240,10 +209,7 @@ impl<T> Ring<T> {
         let _ = insist(|| {
             let tail = self.load_tail();
             let thawed = Tail(tail.0 & !Tail::FORCING);
-            match has_room {
-                Ok(()) => self.fill(tail, thawed, 1, value).map(drop).map_err(|_| Miss::Busy),
-                Err(_) => self.swap_tail(tail, thawed),
-            }
+            self.fill(tail, thawed, 1, value).map_err(|_| Miss::Busy)
         });
         if oldest.is_some() {
             *value = oldest;
@@ -278,12 +244,11 @@ impl<T> Ring<T> {
         self.geometry.capacity
     }
 
-    /// The number of values and the number of permits, at one instant.
-    pub(crate) fn occupancy(&self) -> (usize, usize) {
+    /// The number of values, at one instant.
+    pub(crate) fn len(&self) -> usize {
         loop {
-            let tail = self.load_tail();
-            if let Some(length) = self.length_at(tail) {
-                return (length, tail.permits());
+            if let Some(length) = self.length_at(self.load_tail()) {
+                return length;
             }
         }
     }

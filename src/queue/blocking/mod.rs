@@ -8,7 +8,6 @@ use crate::error::{
     RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
 };
 use crate::wait::Refusal;
-use crate::wait::spin::Flow;
 use ends::Ends;
 use std::fmt;
 use std::time::Duration;
@@ -66,14 +65,15 @@ impl<T> BlockingQueue<T> {
     }
 
     fn with(capacity: Option<usize>) -> Self {
-        Self { ends: Ends::new(capacity), not_full: Gate::new(), not_empty: Gate::new() }
+        let gate = || Gate::new(capacity.unwrap_or(usize::MAX));
+        Self { ends: Ends::new(capacity), not_full: gate(), not_empty: gate() }
     }
 
     /// Adds `value` if there is room now.
     #[inline]
     pub fn try_put(&self, value: T) -> Result<(), TrySendError<T>> {
         let mut value = Some(value);
-        TrySendError::check(self.attempt(Side::Put, &mut value), &mut value)
+        TrySendError::check(gate::try_now(self, Side::Put, &mut value), &mut value)
     }
 
     /// Waits for room and adds `value`. Fails if the queue is closed.
@@ -129,7 +129,7 @@ impl<T> BlockingQueue<T> {
     #[inline]
     pub fn put_blocking(&self, value: T) -> Result<(), SendError<T>> {
         let mut value = Some(value);
-        let _ = gate::wait_blocking(self, Side::Put, &mut value, None);
+        let _ = gate::wait_blocking("BlockingQueue::put", self, Side::Put, &mut value, None);
         SendError::check(&mut value)
     }
 
@@ -149,7 +149,13 @@ impl<T> BlockingQueue<T> {
         timeout: Duration,
     ) -> Result<(), SendTimeoutError<T>> {
         let mut value = Some(value);
-        let last = gate::wait_blocking(self, Side::Put, &mut value, Some(timeout));
+        let last = gate::wait_blocking(
+            "BlockingQueue::put_timeout",
+            self,
+            Side::Put,
+            &mut value,
+            Some(timeout),
+        );
         SendTimeoutError::check(last, &mut value)
     }
 
@@ -157,7 +163,7 @@ impl<T> BlockingQueue<T> {
     #[inline]
     pub fn try_take(&self) -> Result<T, TryRecvError> {
         let mut value = None;
-        TryRecvError::check(self.attempt(Side::Take, &mut value), &mut value)
+        TryRecvError::check(gate::try_now(self, Side::Take, &mut value), &mut value)
     }
 
     /// Waits for a value and removes it. Fails once the queue is closed and empty. See
@@ -197,7 +203,7 @@ impl<T> BlockingQueue<T> {
     #[inline]
     pub fn take_blocking(&self) -> Result<T, RecvError> {
         let mut value = None;
-        let _ = gate::wait_blocking(self, Side::Take, &mut value, None);
+        let _ = gate::wait_blocking("BlockingQueue::take", self, Side::Take, &mut value, None);
         value.ok_or(RecvError)
     }
 
@@ -211,7 +217,13 @@ impl<T> BlockingQueue<T> {
     /// ```
     pub fn take_blocking_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
         let mut value = None;
-        let last = gate::wait_blocking(self, Side::Take, &mut value, Some(timeout));
+        let last = gate::wait_blocking(
+            "BlockingQueue::take_timeout",
+            self,
+            Side::Take,
+            &mut value,
+            Some(timeout),
+        );
         RecvTimeoutError::check(last, &mut value)
     }
 
@@ -277,8 +289,8 @@ impl<T> Gated for BlockingQueue<T> {
         self.ends.catch_up(side);
     }
 
-    fn flow(&self) -> Flow {
-        Flow::Buffered(self.capacity().unwrap_or(usize::MAX))
+    fn is_closed(&self) -> bool {
+        self.is_closed()
     }
 }
 

@@ -26,12 +26,12 @@
 //! pair up in the same way. The closed flag is that of `handed`, so no value enters it afterwards.
 
 use super::hatch::Hatch;
-use super::list::{List, Place};
+use super::list::List;
 use super::node::{Match, Parcel, Role, Ticket};
 use crate::primitives::{AtomicUsize, Gap, each_despite_panics, fence, reclaim, seq_cst_order};
 use crate::queue::seg::Chain;
-use crate::wait::spin::{Flow, Next, Spin};
-use crate::wait::{Caller, GiveWay, Kind, STARVING_AFTER, WaitList, Waiter, budget, insist};
+use crate::wait::budget::{self, Refusals};
+use crate::wait::{Caller, Claims, Kind, MOST_OVERTAKINGS, Spin, WaitList, Waiter, insist};
 use std::mem;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::task::{Poll, Waker};
@@ -45,8 +45,10 @@ pub(crate) struct Exchange<T> {
     pub(super) handed: Chain<T>,
     /// Calls that belong to no taker.
     spares: AtomicUsize,
-    /// Requested when a taker keeps finding its value gone.
-    give_way: GiveWay,
+    /// Asked for yields when a stream keeps finding its value gone.
+    claims: Claims,
+    /// Of waiting at the hatch.
+    pub(super) spin: Spin,
     /// Takers that a permit holds.
     pub(super) promised: WaitList,
     _before_hatch: Gap,
@@ -55,16 +57,13 @@ pub(crate) struct Exchange<T> {
 }
 
 /// One operation's progress. Its owner cancels it if it abandons the operation.
-pub(crate) struct Seat<T> {
+pub(crate) struct Visit<T> {
     pub(super) stage: Stage<T>,
-    /// Whether the operation has yielded to the executor.
+    refusals: Refusals,
+    /// Whether it has just yielded to a starving stream.
     pub(super) yielded: bool,
     /// How many calls in a row came to nothing.
     pub(super) overtaken: u8,
-    /// How long the hatch, and then a listed node, have been watched.
-    pub(super) spin: Spin,
-    /// Whether the operation has stopped watching its listed node, and leaves a waker with it.
-    parked: bool,
 }
 
 pub(super) enum Stage<T> {
@@ -77,13 +76,13 @@ pub(super) enum Stage<T> {
     Called,
 }
 
-impl<T> Seat<T> {
-    pub(crate) const FRESH: Self =
-        Self { stage: Stage::Fresh, yielded: false, overtaken: 0, spin: Spin::New, parked: false };
+impl<T> Visit<T> {
+    pub(crate) const NEW: Self =
+        Self { stage: Stage::Fresh, refusals: Refusals::NONE, yielded: false, overtaken: 0 };
 
     /// Whether the operation has begun to wait.
     #[inline]
-    pub(super) fn is_taken(&self) -> bool {
+    pub(crate) fn has_begun(&self) -> bool {
         !matches!(self.stage, Stage::Fresh)
     }
 
@@ -91,12 +90,8 @@ impl<T> Seat<T> {
     #[inline]
     pub(super) fn poll_listed(&mut self, caller: Caller<'_>) -> Poll<()> {
         let Stage::Listed(ticket) = &mut self.stage else { return Poll::Ready(()) };
-        if !self.parked {
-            match self.spin.until(caller.kind, Flow::Lockstep, || ticket.is_released()) {
-                Next::Look => return Poll::Ready(()),
-                Next::Yield => return caller.yield_now(),
-                Next::Park => self.parked = true,
-            }
+        if ticket.is_released() || Spin::yield_until(caller, || ticket.is_released()) {
+            return Poll::Ready(());
         }
         ticket.poll(caller.waker)
     }
@@ -126,7 +121,8 @@ impl<T> Exchange<T> {
             list: List::new(),
             handed: Chain::new(),
             spares: AtomicUsize::new(0),
-            give_way: GiveWay::new(),
+            claims: Claims::default(),
+            spin: Spin::new(1),
             promised: WaitList::new(),
             _before_hatch: Gap::NEW,
             hatch: Hatch::new(),
@@ -134,46 +130,55 @@ impl<T> Exchange<T> {
         }
     }
 
-    /// Whether a fresh operation has to yield to the executor first.
+    /// Ready if the budget lets the operation go on.
     #[inline]
-    pub(super) fn must_yield(&self, seat: &mut Seat<T>, kind: Kind, role: Role) -> bool {
-        if role == Role::Reservation && self.must_give_way(seat, || self.spares.load(Relaxed) > 0) {
-            return true;
-        }
-        let looks_ready = || {
-            let partner = self.list.waiting().is_some_and(|waiting| !waiting.same_side(role));
-            partner || self.is_closed() || (role == Role::Reservation && !self.handed.is_empty())
-        };
-        let must = budget::must_yield(kind, &mut seat.yielded, looks_ready);
-        seat.yielded = must;
-        must
+    pub(super) fn poll_budget(
+        &self,
+        visit: &mut Visit<T>,
+        caller: Caller<'_>,
+        role: Role,
+    ) -> Poll<()> {
+        visit.refusals.poll(caller, || match &visit.stage {
+            Stage::Fresh => {
+                let partner = self.list.waiting().is_some_and(|waiting| !waiting.same_side(role));
+                partner
+                    || self.is_closed()
+                    || (role == Role::Reservation && !self.handed.is_empty())
+            }
+            Stage::Listed(ticket) => ticket.is_released(),
+            Stage::Promised(promise) => promise.0.is_released(),
+            Stage::Called => true,
+        })
     }
 
-    /// Whether a taker that `competes` with a starving one has to yield first. It does so once.
+    /// Whether a fresh operation should wait at the hatch for a moment.
     #[inline]
-    pub(super) fn must_give_way(&self, seat: &mut Seat<T>, competes: impl Fn() -> bool) -> bool {
-        // A starving stream leaves the request standing: its call is a spare, which others can take.
-        seat.overtaken < STARVING_AFTER
-            && self.give_way.must_yield(&mut seat.yielded, false, competes)
+    pub(super) fn tries_hatch(&self, caller: Caller<'_>) -> bool {
+        !self.spin.skip(caller) && budget::remains(caller.kind)
     }
 
-    /// Records that the value which `seat` was called to had gone. A stream's call is a spare, so a
+    /// Whether a taker has to yield to a starving stream first. It does so once.
+    #[inline]
+    pub(super) fn must_yield(&self, visit: &mut Visit<T>) -> bool {
+        visit.overtaken < MOST_OVERTAKINGS
+            && self.claims.must_yield(&mut visit.yielded, || self.spares.load(Relaxed) > 0)
+    }
+
+    /// Records that the value which `visit` was called to had gone. A stream's call is a spare, so a
     /// running taker could otherwise get there first every time.
     #[cold]
-    pub(super) fn note_overtaken(&self, seat: &mut Seat<T>) {
-        (seat.overtaken, seat.yielded) = (seat.overtaken.saturating_add(1), false);
-        if seat.overtaken >= STARVING_AFTER {
-            self.give_way.request();
+    pub(super) fn note_overtaken(&self, visit: &mut Visit<T>) {
+        (visit.overtaken, visit.yielded) = (visit.overtaken.saturating_add(1), false);
+        if visit.overtaken >= MOST_OVERTAKINGS {
+            self.claims.ask_for_yields();
         }
     }
 
     /// Makes up for what a closer or a spare may have missed while `ticket` was being appended.
     #[inline]
-    pub(super) fn settle_in(&self, seat: &mut Seat<T>, ticket: Ticket<T>, place: Place) {
+    pub(super) fn settle_in(&self, visit: &mut Visit<T>, ticket: Ticket<T>) {
         let role = ticket.node().role;
-        // A task that has others ahead of it would only keep them from running.
-        seat.parked = place == Place::Behind && ticket.node().kind != Kind::Thread;
-        seat.stage = Stage::Listed(ticket);
+        visit.stage = Stage::Listed(ticket);
         // The append and these two SeqCst loads pair with the fences in `close` and `share_spares`.
         seq_cst_order();
         if self.is_closed() {
@@ -200,7 +205,7 @@ impl<T> Exchange<T> {
             }
             _ => drop(insist(|| self.handed.push(value, 1))),
         }
-        let spare = value.is_none() && kind.is_none_or(|kind| kind == Kind::Stream);
+        let spare = value.is_none() && kind.is_none_or(|kind| !kind.is_reliable());
         if spare {
             self.add_spare();
         }

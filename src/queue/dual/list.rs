@@ -39,17 +39,10 @@ fn untagged<T>(link: *mut Node<T>) -> *mut Node<T> {
     link.map_addr(|address| address & !FROZEN)
 }
 
-/// Where a waiter stood when it joined.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Place {
-    First,
-    Behind,
-}
-
 /// What came of [`List::meet_or_join`].
 pub(super) enum Arrival<'g, T> {
     Met(Match<'g, T>),
-    Joined(Ticket<T>, Place),
+    Joined(Ticket<T>),
 }
 
 /// See the module's description. Both sides use both ends, so they share a cache line.
@@ -106,8 +99,7 @@ impl<T> List<T> {
             if !ends.oppose(role) {
                 let ticket = unlinked.take().unwrap_or_else(|| Ticket::new(role, kind, value));
                 if self.append(&ends, ticket.node()) {
-                    let place = if ends.head == ends.tail { Place::First } else { Place::Behind };
-                    return Arrival::Joined(ticket, place);
+                    return Arrival::Joined(ticket);
                 }
                 unlinked = Some(ticket);
             } else if let Some(partner) = self.match_first(&ends, guard) {

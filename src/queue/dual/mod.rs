@@ -7,7 +7,7 @@ mod node;
 mod put;
 mod take;
 
-pub(crate) use exchange::{Exchange, Seat};
+pub(crate) use exchange::{Exchange, Visit};
 pub(crate) use put::Pledge;
 
 use super::collection::into_iter_by_popping;
@@ -110,7 +110,7 @@ impl<T> DualQueue<T> {
     /// Blocks the thread until a taker has `value`. See the [type's example](Self#examples).
     pub fn put_blocking(&self, value: T) -> Result<(), SendError<T>> {
         let mut put = Put::new(self, value);
-        block_on(Deadline::Never, |caller| put.poll(caller));
+        block_on("DualQueue::put", Deadline::Never, |caller| put.poll(caller));
         SendError::check(&mut put.value)
     }
 
@@ -129,7 +129,7 @@ impl<T> DualQueue<T> {
         timeout: Duration,
     ) -> Result<(), SendTimeoutError<T>> {
         let mut put = Put::new(self, value);
-        block_on(Deadline::after(timeout), |caller| put.poll(caller));
+        block_on("DualQueue::put_timeout", Deadline::after(timeout), |caller| put.poll(caller));
         put.conclude()
     }
 
@@ -174,7 +174,7 @@ impl<T> DualQueue<T> {
     /// Blocks the thread until a putter comes. See the [type's example](Self#examples).
     pub fn take_blocking(&self) -> Result<T, RecvError> {
         let mut take = Take::new(self);
-        block_on(Deadline::Never, |caller| take.poll(caller));
+        block_on("DualQueue::take", Deadline::Never, |caller| take.poll(caller));
         take.value.take().ok_or(RecvError)
     }
 
@@ -188,7 +188,7 @@ impl<T> DualQueue<T> {
     /// ```
     pub fn take_blocking_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
         let mut take = Take::new(self);
-        block_on(Deadline::after(timeout), |caller| take.poll(caller));
+        block_on("DualQueue::take_timeout", Deadline::after(timeout), |caller| take.poll(caller));
         take.conclude()
     }
 
@@ -212,22 +212,22 @@ impl<T> DualQueue<T> {
 /// A put in progress, withdrawn when dropped.
 struct Put<'a, T> {
     exchange: &'a Exchange<T>,
-    seat: Seat<T>,
+    visit: Visit<T>,
     value: Option<T>,
 }
 
 impl<'a, T> Put<'a, T> {
     fn new(queue: &'a DualQueue<T>, value: T) -> Self {
-        Self { exchange: &queue.exchange, seat: Seat::FRESH, value: Some(value) }
+        Self { exchange: &queue.exchange, visit: Visit::NEW, value: Some(value) }
     }
 
     fn poll(&mut self, caller: Caller<'_>) -> Poll<Result<(), Closed>> {
-        self.exchange.poll_put(&mut self.seat, &mut self.value, caller)
+        self.exchange.poll_put(&mut self.visit, &mut self.value, caller)
     }
 
     /// Stops waiting, and makes one last try if the value has not gone.
     fn conclude(&mut self) -> Result<(), SendTimeoutError<T>> {
-        self.exchange.cancel_put(&mut self.seat, &mut self.value);
+        self.exchange.cancel_put(&mut self.visit, &mut self.value);
         let last =
             if self.value.is_some() { self.exchange.try_put(&mut self.value) } else { Ok(()) };
         SendTimeoutError::check(last, &mut self.value)
@@ -236,29 +236,29 @@ impl<'a, T> Put<'a, T> {
 
 impl<T> Drop for Put<'_, T> {
     fn drop(&mut self) {
-        self.exchange.cancel_put(&mut self.seat, &mut self.value);
+        self.exchange.cancel_put(&mut self.visit, &mut self.value);
     }
 }
 
 /// A take in progress, withdrawn when dropped.
 struct Take<'a, T> {
     exchange: &'a Exchange<T>,
-    seat: Seat<T>,
+    visit: Visit<T>,
     value: Option<T>,
 }
 
 impl<'a, T> Take<'a, T> {
     fn new(queue: &'a DualQueue<T>) -> Self {
-        Self { exchange: &queue.exchange, seat: Seat::FRESH, value: None }
+        Self { exchange: &queue.exchange, visit: Visit::NEW, value: None }
     }
 
     fn poll(&mut self, caller: Caller<'_>) -> Poll<Result<(), Closed>> {
-        self.exchange.poll_take(&mut self.seat, &mut self.value, caller)
+        self.exchange.poll_take(&mut self.visit, &mut self.value, caller)
     }
 
     /// Stops waiting, and makes one last try if no value has come.
     fn conclude(&mut self) -> Result<T, RecvTimeoutError> {
-        self.exchange.cancel_take(&mut self.seat, &mut self.value);
+        self.exchange.cancel_take(&mut self.visit, &mut self.value);
         let last =
             if self.value.is_none() { self.exchange.try_take(&mut self.value) } else { Ok(()) };
         RecvTimeoutError::check(last, &mut self.value)
@@ -267,7 +267,7 @@ impl<'a, T> Take<'a, T> {
 
 impl<T> Drop for Take<'_, T> {
     fn drop(&mut self) {
-        self.exchange.cancel_take(&mut self.seat, &mut self.value);
+        self.exchange.cancel_take(&mut self.visit, &mut self.value);
     }
 }
 

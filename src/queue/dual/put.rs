@@ -1,11 +1,10 @@
 //! The putting side of the exchange: values, and permits to put one later.
 
-use super::exchange::{Exchange, Seat, Stage, wake};
+use super::exchange::{Exchange, Stage, Visit, wake};
 use super::list::Arrival;
 use super::node::{Match, Node, Parcel, Role, Standing, Ticket, unpack};
 use crate::primitives::{Arc, reclaim};
-use crate::wait::spin::{Flow, Spin};
-use crate::wait::{Caller, Closed, Refusal, STARVING_AFTER};
+use crate::wait::{Caller, Closed, MOST_OVERTAKINGS, Refusal, budget};
 use std::mem;
 use std::task::{Poll, Waker, ready};
 
@@ -33,6 +32,10 @@ impl<T> Pledge<T> {
         }
     }
 }
+
+// Its node is only ever settled, which a panic cannot leave half done.
+impl<T> std::panic::UnwindSafe for Pledge<T> {}
+impl<T> std::panic::RefUnwindSafe for Pledge<T> {}
 
 impl<T> Drop for Pledge<T> {
     #[inline]
@@ -64,19 +67,24 @@ impl<T> Exchange<T> {
     /// It is back in `value` after an error or [`cancel_put`](Self::cancel_put), unless it was taken.
     pub(crate) fn poll_put(
         &self,
-        seat: &mut Seat<T>,
+        visit: &mut Visit<T>,
         value: &mut Option<T>,
         caller: Caller<'_>,
     ) -> Poll<Result<(), Closed>> {
-        if !seat.is_taken() {
+        ready!(self.poll_budget(visit, caller, Role::Item));
+        ready!(self.put(visit, value, caller));
+        budget::charge(caller.kind);
+        Poll::Ready(outcome(value))
+    }
+
+    #[inline]
+    fn put(&self, visit: &mut Visit<T>, value: &mut Option<T>, caller: Caller<'_>) -> Poll<()> {
+        if !visit.has_begun() {
             assert!(value.is_some(), "a send was polled after it finished");
-            if self.must_yield(seat, caller.kind, Role::Item) {
-                return caller.yield_now();
-            }
-            if self.is_quiet() && seat.spin.start_pausing(caller.kind, Flow::Lockstep) {
-                self.offer_at_hatch(&mut seat.spin, value);
+            if self.is_quiet() && (self.tries_hatch(caller) || cfg!(loom)) {
+                self.offer_at_hatch(value);
                 if value.is_none() {
-                    return Poll::Ready(Ok(()));
+                    return Poll::Ready(());
                 }
             }
             let guard = reclaim::pin();
@@ -85,30 +93,32 @@ impl<T> Exchange<T> {
                     let handover = self.hand_over(Some(taker), value);
                     drop(guard);
                     handover.finish(self);
-                    return Poll::Ready(outcome(value));
+                    return Poll::Ready(());
                 }
-                Arrival::Joined(ticket, place) => {
+                Arrival::Joined(ticket) => {
                     drop(guard);
-                    self.settle_in(seat, ticket, place);
+                    self.settle_in(visit, ticket);
                 }
             }
         }
-        ready!(seat.poll_listed(caller));
-        self.cancel_put(seat, value);
-        Poll::Ready(outcome(value))
+        ready!(visit.poll_listed(caller));
+        self.cancel_put(visit, value);
+        Poll::Ready(())
     }
 
-    /// Leaves `value` in the hatch until it is taken, `spin` runs out or someone joins the list.
+    /// Leaves `value` in the hatch until it is taken, the pauses run out or someone joins the list.
     #[inline]
-    fn offer_at_hatch(&self, spin: &mut Spin, value: &mut Option<T>) {
-        let mut offered = None;
-        spin.pause_until(Flow::Lockstep, || match offered {
-            Some(turn) => self.hatch.turn() != turn || !self.is_quiet(),
-            None => {
-                offered = self.hatch.offer(value);
-                false
-            }
-        });
+    fn offer_at_hatch(&self, value: &mut Option<T>) {
+        let mut offered = self.hatch.offer(value);
+        if !cfg!(loom) {
+            self.spin.pause_until(|| match offered {
+                Some(turn) => (self.hatch.turn() != turn || !self.is_quiet()).into(),
+                None => {
+                    offered = self.hatch.offer(value);
+                    0
+                }
+            });
+        }
         if let Some(turn) = offered {
             self.hatch.take(turn, value);
         }
@@ -116,8 +126,8 @@ impl<T> Exchange<T> {
 
     /// Ends a put, and moves its value back to `value` unless it was taken.
     #[inline]
-    pub(crate) fn cancel_put(&self, seat: &mut Seat<T>, value: &mut Option<T>) {
-        if let Stage::Listed(ticket) = seat.vacate() {
+    pub(crate) fn cancel_put(&self, visit: &mut Visit<T>, value: &mut Option<T>) {
+        if let Stage::Listed(ticket) = visit.vacate() {
             self.leave(ticket, |parcel| unpack(parcel, value));
         }
     }
@@ -137,13 +147,17 @@ impl<T> Exchange<T> {
     /// Takes hold of a taker, waiting for one.
     pub(crate) fn poll_pledge(
         &self,
-        seat: &mut Seat<T>,
+        visit: &mut Visit<T>,
         caller: Caller<'_>,
     ) -> Poll<Result<Pledge<T>, Closed>> {
-        if !seat.is_taken() {
-            if self.must_yield(seat, caller.kind, Role::Claim) {
-                return caller.yield_now();
-            }
+        ready!(self.poll_budget(visit, caller, Role::Claim));
+        let pledge = ready!(self.pledge(visit, caller));
+        budget::charge(caller.kind);
+        Poll::Ready(pledge)
+    }
+
+    fn pledge(&self, visit: &mut Visit<T>, caller: Caller<'_>) -> Poll<Result<Pledge<T>, Closed>> {
+        if !visit.has_begun() {
             if self.is_closed() {
                 return Poll::Ready(Err(Closed));
             }
@@ -155,27 +169,27 @@ impl<T> Exchange<T> {
                     wake(waker);
                     return Poll::Ready(Ok(pledge));
                 }
-                Arrival::Joined(ticket, place) => {
+                Arrival::Joined(ticket) => {
                     drop(guard);
-                    self.settle_in(seat, ticket, place);
+                    self.settle_in(visit, ticket);
                 }
             }
         }
-        ready!(seat.poll_listed(caller));
-        let pledge = self.cancel_pledge(seat);
+        ready!(visit.poll_listed(caller));
+        let pledge = self.cancel_pledge(visit);
         // Released with no permit: the exchange is closed, or a taker chose another sink. One that
         // is passed over again and again sends ahead, since it may never be first in line.
-        if pledge.is_none() && (self.is_closed() || seat.overtaken < STARVING_AFTER) {
-            seat.overtaken += u8::from(!self.is_closed());
-            return self.poll_pledge(seat, caller);
+        if pledge.is_none() && (self.is_closed() || visit.overtaken < MOST_OVERTAKINGS) {
+            visit.overtaken += u8::from(!self.is_closed());
+            return self.pledge(visit, caller);
         }
-        seat.overtaken = 0;
+        visit.overtaken = 0;
         Poll::Ready(Ok(pledge.unwrap_or(Pledge::NONE)))
     }
 
     /// Ends a wait for a taker, and returns the hold on one if it came.
-    pub(crate) fn cancel_pledge(&self, seat: &mut Seat<T>) -> Option<Pledge<T>> {
-        let Stage::Listed(ticket) = seat.vacate() else { return None };
+    pub(crate) fn cancel_pledge(&self, visit: &mut Visit<T>) -> Option<Pledge<T>> {
+        let Stage::Listed(ticket) = visit.vacate() else { return None };
         self.leave(ticket, |parcel| match mem::replace(parcel, Parcel::Nothing) {
             Parcel::Permit(taker) => Some(Pledge(taker)),
             _ => None,

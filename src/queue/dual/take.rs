@@ -1,11 +1,10 @@
 //! The taking side of the exchange.
 
-use super::exchange::{Exchange, Seat, Stage, wake, wake_all};
+use super::exchange::{Exchange, Stage, Visit, wake, wake_all};
 use super::list::Arrival;
 use super::node::{Match, Parcel, Role, Ticket, unpack};
 use crate::primitives::{Arc, Backoff, reclaim};
-use crate::wait::spin::{Flow, Spin};
-use crate::wait::{Caller, Closed, Kind, Look, Miss, Refusal, Waiter, insist};
+use crate::wait::{Caller, Closed, Kind, Look, Miss, Operation, Refusal, Waiter, budget, insist};
 use std::mem::{self, ManuallyDrop};
 use std::task::{Poll, Waker, ready};
 
@@ -32,6 +31,19 @@ impl Drop for Sinks {
         if let Some(wakers) = self.0.take() {
             wake_all(wakers);
         }
+    }
+}
+
+/// A wait that only closing ends.
+struct Closing<'a, T>(&'a Exchange<T>);
+
+impl<T> Operation for Closing<'_, T> {
+    fn attempt(&mut self, _: usize) -> Result<(), Miss> {
+        Err(if self.0.is_closed() { Miss::Closed } else { Miss::Unavailable })
+    }
+
+    fn available(&self) -> usize {
+        self.0.is_closed().into()
     }
 }
 
@@ -71,63 +83,73 @@ impl<T> Exchange<T> {
     /// Moves a value into `value`, waiting for a putter.
     pub(crate) fn poll_take(
         &self,
-        seat: &mut Seat<T>,
+        visit: &mut Visit<T>,
         value: &mut Option<T>,
         caller: Caller<'_>,
     ) -> Poll<Result<(), Closed>> {
-        if !seat.is_taken() && self.must_yield(seat, caller.kind, Role::Reservation) {
+        ready!(self.poll_budget(visit, caller, Role::Reservation));
+        if (!visit.has_begun() || caller.kind == Kind::Stream) && self.must_yield(visit) {
             return caller.yield_now();
         }
+        let outcome = ready!(self.take(visit, value, caller));
+        budget::charge(caller.kind);
+        Poll::Ready(outcome)
+    }
+
+    #[inline]
+    fn take(
+        &self,
+        visit: &mut Visit<T>,
+        value: &mut Option<T>,
+        caller: Caller<'_>,
+    ) -> Poll<Result<(), Closed>> {
         let mut backoff = Backoff::new();
         let mut sinks = Sinks::default();
         while value.is_none() {
-            match &mut seat.stage {
-                Stage::Fresh => self.arrive(seat, value, caller.kind, &mut sinks),
+            match &mut visit.stage {
+                Stage::Fresh => self.arrive(visit, value, caller, &mut sinks),
                 Stage::Listed(_) => {
-                    ready!(seat.poll_listed(caller));
-                    // One value wakes every stream, so a starving one needs the others to wait.
-                    if caller.kind == Kind::Stream && self.must_give_way(seat, || true) {
-                        return caller.yield_now();
-                    }
-                    self.open_parcel(seat, value);
+                    ready!(visit.poll_listed(caller));
+                    self.open_parcel(visit, value);
                 }
                 Stage::Promised(promise) => {
                     let (ticket, waiter) = &mut **promise;
                     if ticket.poll(caller.waker).is_pending() {
-                        ready!(waiter.poll_until(&self.promised, caller, || self.is_closed()));
+                        let caller = Caller { may_spin: false, ..caller };
+                        let _ = ready!(waiter.poll(&self.promised, caller, Closing(self)));
                     }
-                    self.open_parcel(seat, value);
+                    self.open_parcel(visit, value);
                 }
                 Stage::Called => match self.handed.pop(value, Look::Sure) {
-                    Ok(_) => seat.stage = Stage::Fresh,
+                    Ok(_) => visit.stage = Stage::Fresh,
                     Err(Miss::Unavailable) => {
-                        seat.stage = Stage::Fresh;
-                        self.note_overtaken(seat);
+                        visit.stage = Stage::Fresh;
+                        self.note_overtaken(visit);
                     }
                     Err(Miss::Closed) => {
-                        seat.stage = Stage::Fresh;
+                        visit.stage = Stage::Fresh;
                         return Poll::Ready(Err(Closed));
                     }
                     Err(Miss::Busy) if backoff.spin() => {}
                     Err(Miss::Busy) => {
                         if caller.kind == Kind::Stream {
-                            self.cancel_take(seat, value);
+                            self.cancel_take(visit, value);
                         }
                         return caller.yield_now();
                     }
                 },
             }
         }
-        (seat.overtaken, seat.yielded) = (0, false);
+        (visit.overtaken, visit.yielded) = (0, false);
         Poll::Ready(Ok(()))
     }
 
     /// Ends a take. Only a blocked thread's can turn out to have a value, which goes to `value`.
-    pub(crate) fn cancel_take(&self, seat: &mut Seat<T>, value: &mut Option<T>) {
-        while matches!(seat.stage, Stage::Listed(_) | Stage::Promised(_)) {
-            self.open_parcel(seat, value);
+    pub(crate) fn cancel_take(&self, visit: &mut Visit<T>, value: &mut Option<T>) {
+        while matches!(visit.stage, Stage::Listed(_) | Stage::Promised(_)) {
+            self.open_parcel(visit, value);
         }
-        if matches!(seat.vacate(), Stage::Called) && !self.handed.is_empty() {
+        if matches!(visit.vacate(), Stage::Called) && !self.handed.is_empty() {
             self.add_spare();
             self.share_spares();
         }
@@ -135,34 +157,41 @@ impl<T> Exchange<T> {
 
     /// Takes a spare call, meets a putter at the hatch or in the list, or joins the list.
     #[inline]
-    fn arrive(&self, seat: &mut Seat<T>, value: &mut Option<T>, kind: Kind, sinks: &mut Sinks) {
+    fn arrive(
+        &self,
+        visit: &mut Visit<T>,
+        value: &mut Option<T>,
+        caller: Caller<'_>,
+        sinks: &mut Sinks,
+    ) {
+        let kind = caller.kind;
         if self.claim_spare() || self.is_closed() {
-            seat.stage = Stage::Called;
+            visit.stage = Stage::Called;
             return;
         }
-        if self.is_quiet() && self.watch_hatch(&mut seat.spin, kind, value) {
+        if self.is_quiet() && self.watch_hatch(caller, value) {
             return;
         }
         let guard = reclaim::pin();
         let waker = match self.list.meet_or_join(Role::Reservation, kind, value, &guard) {
-            Arrival::Joined(ticket, place) => {
+            Arrival::Joined(ticket) => {
                 drop(guard);
-                return self.settle_in(seat, ticket, place);
+                return self.settle_in(visit, ticket);
             }
             Arrival::Met(putter) if putter.role() == Role::Item => {
                 let waker = self.accept(putter, value);
                 if value.is_none() {
-                    seat.stage = Stage::Called;
+                    visit.stage = Stage::Called;
                 }
                 waker
             }
-            Arrival::Met(sink) if sink.kind() == Kind::Stream => return sinks.pass(sink),
+            Arrival::Met(sink) if sink.kind() == Kind::Sink => return sinks.pass(sink),
             Arrival::Met(mut claim) => {
                 let ticket = Ticket::new(Role::Reservation, kind, &mut None);
                 claim.with_parcel(|parcel| {
                     *parcel = Parcel::Permit(Some(Arc::clone(ticket.node())))
                 });
-                seat.stage = Stage::Promised(Box::new((ticket, Waiter::default())));
+                visit.stage = Stage::Promised(Box::new((ticket, Waiter::NEW)));
                 claim.release()
             }
         };
@@ -170,15 +199,15 @@ impl<T> Exchange<T> {
         wake(waker);
     }
 
-    /// Watches the hatch until a value comes, `spin` runs out or someone joins the list. Returns
+    /// Watches the hatch until a value comes, the pauses run out or someone joins the list. Returns
     /// whether a value came.
     #[inline]
-    fn watch_hatch(&self, spin: &mut Spin, kind: Kind, value: &mut Option<T>) -> bool {
+    fn watch_hatch(&self, caller: Caller<'_>, value: &mut Option<T>) -> bool {
         self.hatch.take(self.hatch.turn(), value);
-        if value.is_none() && !cfg!(loom) && spin.start_pausing(kind, Flow::Lockstep) {
-            spin.pause_until(Flow::Lockstep, || {
+        if value.is_none() && self.tries_hatch(caller) {
+            self.spin.pause_until(|| {
                 self.hatch.take(self.hatch.turn(), value);
-                value.is_some() || !self.is_quiet()
+                (value.is_some() || !self.is_quiet()).into()
             });
         }
         value.is_some()
@@ -198,10 +227,10 @@ impl<T> Exchange<T> {
         putter.release()
     }
 
-    /// Ends the wait on the seat's node, and moves on to the stage that its parcel calls for.
+    /// Ends the wait on the visit's node, and moves on to the stage that its parcel calls for.
     #[inline]
-    fn open_parcel(&self, seat: &mut Seat<T>, value: &mut Option<T>) {
-        let (ticket, waiter) = match seat.vacate() {
+    fn open_parcel(&self, visit: &mut Visit<T>, value: &mut Option<T>) {
+        let (ticket, waiter) = match visit.vacate() {
             Stage::Listed(ticket) => (ticket, None),
             Stage::Promised(promise) => (promise.0, Some(promise.1)),
             Stage::Fresh | Stage::Called => return,
@@ -210,13 +239,13 @@ impl<T> Exchange<T> {
         let withdrawn = ticket.finish(|parcel, withdrawn| {
             unpack(parcel, value);
             if let Parcel::Promise(ticket) = mem::replace(parcel, Parcel::Nothing) {
-                seat.stage = Stage::Promised(Box::new((ticket, Waiter::default())));
+                visit.stage = Stage::Promised(Box::new((ticket, Waiter::NEW)));
             } else if value.is_none() && !withdrawn {
-                seat.stage = Stage::Called;
+                visit.stage = Stage::Called;
             }
             withdrawn
         });
-        if kind == Kind::Stream && matches!(seat.stage, Stage::Called) {
+        if kind == Kind::Stream && matches!(visit.stage, Stage::Called) {
             // The call that woke a stream was counted as a spare.
             self.claim_spare();
         }

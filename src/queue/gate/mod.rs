@@ -20,11 +20,10 @@
 //! A wake-up only says "look again". A waiter uses it by making an attempt after it has seen it, and
 //! one that leaves in any other way passes it on.
 //!
-//! # Fairness
+//! # Keeping a place
 //!
-//! As on a channel, a running caller may overtake a waiter that has been woken, which then goes to the
-//! back of the line. When a waiter that this keeps happening to is woken, new calls yield once before
-//! they try. They never wait for it, so one that is not being polled cannot hold them up.
+//! An event has no way to join at the front, so waiters that have been overtaken listen to a third,
+//! which is notified first.
 
 #![forbid(unsafe_code)]
 
@@ -32,12 +31,11 @@ mod wait;
 
 #[cfg(feature = "tokio")]
 pub(crate) use wait::wait_timeout;
-pub(crate) use wait::{Gated, Side, Wait, wait, wait_blocking};
+pub(crate) use wait::{Gated, Side, Wait, poll, try_now, wait, wait_blocking};
 
-use crate::primitives::rare::Path;
-use crate::primitives::{Arc, AtomicUsize, Mutex, each_despite_panics};
-use crate::wait::{Caller, GiveWay, Kind};
-use event_listener::{Event, EventListener, IntoNotification, Listener};
+use crate::primitives::{Arc, AtomicBool, AtomicUsize, Mutex, each_despite_panics};
+use crate::wait::{Caller, Claims, Spin, Standing};
+use event_listener::{EventListener, IntoNotification, Listener};
 use std::collections::VecDeque;
 use std::pin::Pin;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -46,98 +44,138 @@ use std::task::{Context, Wake, Waker};
 /// Due wakers whose storage is kept, so that waking in a steady state does not allocate.
 const KEPT_WAKERS: usize = 16;
 
-/// Wakers that have been notified and not yet woken. Whoever notifies empties it afterwards.
-type Due = Mutex<VecDeque<Sleeper>>;
-
-/// Whom to wake.
-struct Sleeper {
-    waker: Waker,
-    /// Whether others should give way to it.
-    starving: bool,
+/// What a gate shares with its relays.
+struct Shared {
+    /// Wakers that have been notified and not yet woken. Whoever notifies empties it afterwards.
+    due: Mutex<VecDeque<Waker>>,
+    claims: Claims,
 }
 
 /// Stands in for a waiter's waker under the event's mutex.
 struct Relay {
     /// `None` once notified.
-    sleeper: Mutex<Option<Sleeper>>,
-    due: Arc<Due>,
+    waker: Mutex<Option<Waker>>,
+    standing: Standing,
+    shared: Arc<Shared>,
+}
+
+impl Relay {
+    fn take_waker(&self) -> Option<Waker> {
+        let mut waker = self.waker.lock();
+        if self.standing == Standing::Claimant && waker.is_some() {
+            self.shared.claims.note_wake();
+        }
+        waker.take()
+    }
 }
 
 impl Wake for Relay {
     fn wake(self: Arc<Self>) {
-        let sleeper = self.sleeper.lock().take();
-        self.due.lock().extend(sleeper);
+        let waker = self.take_waker();
+        self.shared.due.lock().extend(waker);
     }
 }
 
 /// An event, and at least as many as it has listeners not yet notified.
-struct Line {
-    event: Event,
+#[derive(Default)]
+struct Event {
+    event: event_listener::Event,
     unnotified: AtomicUsize,
 }
 
-impl Line {
-    fn new() -> Self {
-        Self { event: Event::new(), unnotified: AtomicUsize::new(0) }
-    }
-
+impl Event {
     #[inline]
     fn is_occupied(&self) -> bool {
         // N2: SeqCst pairs with W1, for a structure that orders the two that way.
         self.unnotified.load(SeqCst) != 0
     }
 
-    fn notify(&self, count: usize) {
-        if self.is_occupied() {
-            // The event needs no fence of its own, and a count that is late to fall costs a look.
-            self.unnotified.fetch_sub(self.event.notify(count.additional().relaxed()), Relaxed);
+    /// Returns how many it notified.
+    fn notify(&self, count: usize) -> usize {
+        if count == 0 || !self.is_occupied() {
+            return 0;
         }
+        // The event needs no fence of its own, and a count that is late to fall costs a look.
+        let notified = self.event.notify(count.additional().relaxed());
+        self.unnotified.fetch_sub(notified, Relaxed);
+        notified
     }
 }
 
-/// One stay at a gate. It must end in [`Gate::leave`], or with a wake-up that has been used.
-struct Place {
+/// Which of a gate's events a waiter listens to.
+#[derive(Clone, Copy)]
+enum Tier {
+    Overtaken,
+    New,
+    Streams,
+}
+
+/// One stay at a gate. It must end in [`Gate::leave`], or with a wake-up that has been seen.
+pub(crate) struct Ticket {
     /// `None` if it was notified before the relay could be registered.
     listener: Option<EventListener>,
     relay: Arc<Relay>,
-    kind: Kind,
+    tier: Tier,
 }
 
-impl Place {
-    /// Whether it has been notified. If so, the change it was notified of is visible.
-    fn was_woken(&self) -> bool {
-        self.listener.is_none() || self.relay.sleeper.lock().is_none()
-    }
-
-    /// Gives the place a new waker. Returns `false` if it has been notified already.
+impl Ticket {
+    /// Gives it a new waker. Returns `false` if it has been notified already.
     fn renew(&self, waker: &Waker) -> bool {
         // Declared first, so that whichever waker ends up here is dropped after the lock's release.
         let mut spare = waker.clone();
-        let mut current = self.relay.sleeper.lock();
-        current.as_mut().map(|current| std::mem::swap(&mut current.waker, &mut spare)).is_some()
+        let mut current = self.relay.waker.lock();
+        current.as_mut().map(|current| std::mem::swap(current, &mut spare)).is_some()
+    }
+}
+
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        // Dropping the listener would pass its wake-up on, and leave that waker in `due`.
+        self.listener.take().map(Listener::discard);
     }
 }
 
 /// The waiters for one condition.
 pub(crate) struct Gate {
-    /// Futures and threads, which use a wake-up or pass it on.
-    reliable: Line,
-    streams: Line,
-    due: Arc<Due>,
-    /// Requested when a starving waiter is woken.
-    give_way: GiveWay,
+    /// One for each [`Tier`].
+    events: [Event; 3],
+    shared: Arc<Shared>,
+    spin: Spin,
+    /// About how many units there are, while any is claimed. See `wait::attempt_counted`.
+    units: AtomicUsize,
+    /// Whether that count has refused a caller since the structure last did.
+    doubted: AtomicBool,
 }
 
 impl Gate {
-    pub(crate) fn new() -> Self {
-        let due = Arc::new(Mutex::new(VecDeque::new()));
-        Self { reliable: Line::new(), streams: Line::new(), due, give_way: GiveWay::new() }
+    /// A gate whose waiters can find as many as `room` units at a time.
+    pub(crate) fn new(room: usize) -> Self {
+        Self {
+            events: Default::default(),
+            shared: Arc::new(Shared {
+                due: Mutex::new(VecDeque::new()),
+                claims: Claims::default(),
+            }),
+            spin: Spin::new(room),
+            units: AtomicUsize::new(0),
+            doubted: AtomicBool::new(false),
+        }
     }
 
-    /// Wakes one future or thread, and every stream. Call it with no lock held.
+    /// Announces one more unit: wakes one future or thread, and every stream. Call it with no lock
+    /// held.
     #[inline]
     pub(crate) fn notify_one(&self) {
-        if self.reliable.is_occupied() || self.streams.is_occupied() {
+        if self.shared.claims.count() > 0 {
+            // Relaxed: only an estimate.
+            self.units.fetch_add(1, Relaxed);
+        }
+        self.wake_one();
+    }
+
+    #[inline]
+    fn wake_one(&self) {
+        if self.events.iter().any(Event::is_occupied) {
             self.wake(1);
         }
     }
@@ -150,52 +188,49 @@ impl Gate {
 
     #[inline(never)]
     fn wake(&self, count: usize) {
-        self.reliable.notify(count);
-        self.streams.notify(usize::MAX);
+        let [overtaken, new, streams] = &self.events;
+        new.notify(count - overtaken.notify(count));
+        streams.notify(usize::MAX);
         each_despite_panics(|| {
-            let mut due = self.due.lock();
-            let (sleeper, more) = (due.pop_front(), !due.is_empty());
+            let mut due = self.shared.due.lock();
+            let (waker, more) = (due.pop_front(), !due.is_empty());
             if !more {
                 due.shrink_to(KEPT_WAKERS);
             }
             drop(due);
-            if let Some(Sleeper { waker, starving }) = sleeper {
-                if starving {
-                    self.give_way.request();
-                }
-                waker.wake();
-            }
+            waker.into_iter().for_each(Waker::wake);
             more
         });
     }
 
-    fn line(&self, kind: Kind) -> &Line {
-        if kind == Kind::Stream { &self.streams } else { &self.reliable }
-    }
-
-    /// W1.
-    fn join(&self, caller: Caller<'_>, starving: bool) -> Place {
-        let sleeper = Mutex::new(Some(Sleeper { waker: caller.waker.clone(), starving }));
-        let relay = Arc::new(Relay { sleeper, due: Arc::clone(&self.due) });
-        let line = self.line(caller.kind);
+    /// W1. It may return a spare waker too.
+    fn join(&self, caller: Caller<'_>, standing: Standing) -> (Ticket, Option<Waker>) {
+        let tier = match standing {
+            _ if !caller.kind.is_reliable() => Tier::Streams,
+            Standing::New => Tier::New,
+            Standing::Overtaken | Standing::Claimant => Tier::Overtaken,
+        };
+        let waker = Mutex::new(Some(caller.waker.clone()));
+        let relay = Arc::new(Relay { waker, standing, shared: Arc::clone(&self.shared) });
+        let Event { event, unnotified } = &self.events[tier as usize];
         // SeqCst pairs with the load in `is_occupied`.
-        line.unnotified.fetch_add(1, SeqCst);
-        let mut listener = line.event.listen();
+        unnotified.fetch_add(1, SeqCst);
+        let mut listener = event.listen();
         let stand_in = Waker::from(Arc::clone(&relay));
-        let waiting =
-            Pin::new(&mut listener).poll(&mut Context::from_waker(&stand_in)).is_pending();
-        Place { listener: waiting.then_some(listener), relay, kind: caller.kind }
+        if Pin::new(&mut listener).poll(&mut Context::from_waker(&stand_in)).is_pending() {
+            return (Ticket { listener: Some(listener), relay, tier }, None);
+        }
+        let spare = relay.take_waker();
+        (Ticket { listener: None, relay, tier }, spare)
     }
 
-    /// Ends a stay. A wake-up that it was sent goes to the next waiter, unless it has been `used`.
-    fn leave(&self, place: Place, used: bool) {
-        // Dropping the listener would pass the wake-up on too, but leave that waker in `due`.
-        if !place.listener.is_none_or(Listener::discard) {
-            // Relaxed: as in `Line::notify`.
-            self.line(place.kind).unnotified.fetch_sub(1, Relaxed);
-        } else if !used && place.kind != Kind::Stream {
-            Path::PassedWakeUp.note();
-            self.notify_one();
+    /// Ends a stay. Returns `false` if it has been notified.
+    fn leave(&self, mut ticket: Ticket) -> bool {
+        let left = !ticket.listener.take().is_none_or(Listener::discard);
+        if left {
+            // Relaxed: as in `Event::notify`.
+            self.events[ticket.tier as usize].unnotified.fetch_sub(1, Relaxed);
         }
+        left
     }
 }

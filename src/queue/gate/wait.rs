@@ -1,10 +1,15 @@
-//! The loop that every wait at a [`Gate`] runs: try, spin, listen, try again, park.
+//! The calls that wait at a [`Gate`], in the loop that the channels use.
 
-use super::{Gate, Place};
-use crate::wait::spin::{self, Flow};
-use crate::wait::{Caller, Deadline, Refusal, STARVING_AFTER, block_on, budget};
+use super::{Gate, Ticket};
+use crate::primitives::rare::Path;
+use crate::primitives::seq_cst_order;
+use crate::wait::{
+    Caller, Claims, Closed, Deadline, Kind, Line, Miss, Operation, Refusal, Spin, Standing, Waiter,
+    block_on,
+};
 use std::future::poll_fn;
-use std::task::Poll;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::task::{Poll, Waker};
 
 /// Which end of a structure a call uses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,135 +28,196 @@ pub(crate) trait Gated {
     /// Moves a value out of `value` or into it, and notifies the other side. A refusal is exact.
     fn attempt(&self, side: Side, value: &mut Option<Self::Item>) -> Result<(), Refusal>;
 
-    /// Guesses whether an attempt would finish the call, without making one.
+    /// Whether an attempt might finish the call. It is `true` if it would.
     fn looks_ready(&self, side: Side) -> bool;
+
+    fn is_closed(&self) -> bool;
 
     /// W2: makes visible every change whose notifier may have missed the caller's joining.
     fn catch_up(&self, side: Side);
-
-    /// How far one side can run ahead of the other.
-    fn flow(&self) -> Flow;
 }
 
-/// One call's progress through the loop. Its owner calls [`cancel`](Self::cancel) if it gives up.
-#[derive(Default)]
-pub(crate) struct Wait {
-    place: Option<Place>,
-    /// How many wake-ups came to nothing.
-    overtaken: u8,
-    /// Whether it has yielded, to the task budget or to a starving waiter. It does so only once.
-    yielded: bool,
+/// One call's progress. Its owner cancels it on the gate if it gives up.
+pub(crate) type Wait = Waiter<Ticket>;
+
+impl Line for Gate {
+    type Ticket = Ticket;
+
+    #[inline]
+    fn claims(&self) -> &Claims {
+        &self.shared.claims
+    }
+
+    #[inline]
+    fn spin(&self) -> &Spin {
+        &self.spin
+    }
+
+    fn join(
+        &self,
+        caller: Caller<'_>,
+        standing: Standing,
+        _: Option<&Ticket>,
+    ) -> (Ticket, Option<Waker>) {
+        let (ticket, spare) = self.join(caller, standing);
+        // Nobody else is going to wake one that was notified as it joined.
+        spare.iter().for_each(Waker::wake_by_ref);
+        (ticket, spare)
+    }
+
+    fn renew(&self, ticket: &Ticket, waker: &Waker) -> bool {
+        ticket.renew(waker)
+    }
+
+    fn leave(&self, ticket: Ticket) -> bool {
+        self.leave(ticket)
+    }
+
+    fn notify_one(&self) {
+        Path::PassedWakeUp.note();
+        self.wake_one();
+    }
 }
 
-impl Wait {
-    /// Attempts until that succeeds or the structure is closed.
+/// Moving `value` in or out of a structure.
+struct Transfer<'a, G: Gated> {
+    structure: &'a G,
+    side: Side,
+    value: &'a mut Option<G::Item>,
+}
+
+impl<G: Gated> Transfer<'_, G> {
     #[inline]
-    pub(crate) fn poll<G: Gated>(
-        &mut self,
-        structure: &G,
-        side: Side,
-        value: &mut Option<G::Item>,
-        caller: Caller<'_>,
-    ) -> Poll<Result<(), Refusal>> {
-        let (gate, looks_ready) = (structure.gate(side), || structure.looks_ready(side));
-        let (starving, competes) = (self.is_starving(), || self.place.is_none() && looks_ready());
-        if gate.give_way.must_yield(&mut self.yielded, starving, competes) {
-            return caller.yield_now();
+    fn attempt_leaving(&mut self, claimed: usize) -> Result<(), Refusal> {
+        let gate = self.structure.gate(self.side);
+        // SeqCst pairs with the stores in `attempt_counted`.
+        if claimed > 0 || gate.claims().count() > 0 || gate.doubted.load(SeqCst) {
+            return self.attempt_counted(gate, claimed);
         }
-        if self.place.is_none() {
-            if budget::must_yield(caller.kind, &mut self.yielded, looks_ready) {
-                return caller.yield_now();
-            }
-            self.yielded = false;
-            let mut outcome = Ok(());
-            let settled = spin::until(caller.kind, structure.flow(), || {
-                outcome = structure.attempt(side, value);
-                outcome != Err(Refusal::Unavailable)
-            });
-            if settled {
-                return Poll::Ready(outcome);
-            }
-        }
-        self.park(structure, side, value, caller)
+        self.structure.attempt(self.side, self.value)
     }
 
-    #[inline(never)]
-    fn park<G: Gated>(
-        &mut self,
-        structure: &G,
-        side: Side,
-        value: &mut Option<G::Item>,
-        caller: Caller<'_>,
-    ) -> Poll<Result<(), Refusal>> {
-        let gate = structure.gate(side);
-        loop {
-            let (waker_is_current, starving) = (self.place.is_none(), self.is_starving());
-            let place = self.place.get_or_insert_with(|| gate.join(caller, starving));
-            if waker_is_current {
-                structure.catch_up(side);
-            }
-            let woken = place.was_woken();
-            let outcome = structure.attempt(side, value);
-            let settled = outcome != Err(Refusal::Unavailable);
-            if settled || woken {
-                self.overtaken = if settled { 0 } else { self.overtaken.saturating_add(1) };
-                self.leave(gate, woken);
-            } else if waker_is_current || place.renew(caller.waker) {
-                return Poll::Pending;
-            }
-            if settled {
-                return Poll::Ready(outcome);
+    /// A structure need not say how many units it has. But a claimant has seen that there were none,
+    /// so the gate counts them from then on.
+    ///
+    /// A race can leave that count too low, so a refusal on its word is `doubted`. Once no claimant
+    /// is on its way, each success then wakes another waiter, until the structure itself refuses.
+    #[cold]
+    fn attempt_counted(&mut self, gate: &Gate, claimed: usize) -> Result<(), Refusal> {
+        // Relaxed, here and below: only an estimate.
+        let units = gate.units.load(Relaxed);
+        // Each SeqCst access of `doubted` pairs with those of `Claims::woken` on the other thread.
+        if claimed > 0 && units <= claimed && !self.structure.is_closed() {
+            gate.doubted.swap(true, SeqCst);
+            seq_cst_order();
+            return Err(Refusal::Unavailable);
+        }
+        seq_cst_order();
+        let doubted = gate.doubted.swap(false, SeqCst);
+        /// Passes the doubt on, even if the attempt has woken a waker that panics.
+        struct Doubt<'a, G: Gated>(&'a G, Side);
+
+        impl<G: Gated> Drop for Doubt<'_, G> {
+            fn drop(&mut self) {
+                let gate = self.0.gate(self.1);
+                gate.doubted.swap(true, SeqCst);
+                seq_cst_order();
+                if gate.claims().woken().count() == 0 && self.0.looks_ready(self.1) {
+                    gate.wake_one();
+                }
             }
         }
-    }
 
-    fn is_starving(&self) -> bool {
-        self.overtaken >= STARVING_AFTER
+        let doubt = doubted.then(|| Doubt(self.structure, self.side));
+        let outcome = self.structure.attempt(self.side, self.value);
+        if outcome.is_ok() {
+            let _ = gate.units.fetch_update(Relaxed, Relaxed, |units| units.checked_sub(1));
+        } else {
+            let _ = gate.units.compare_exchange(units, 0, Relaxed, Relaxed);
+            std::mem::forget(doubt);
+        }
+        outcome
     }
+}
 
-    /// Stops waiting.
+impl<G: Gated> Operation for Transfer<'_, G> {
     #[inline]
-    pub(crate) fn cancel(&mut self, gate: &Gate) {
-        self.leave(gate, false);
+    fn attempt(&mut self, claimed: usize) -> Result<(), Miss> {
+        self.attempt_leaving(claimed).map_err(|refusal| match refusal {
+            Refusal::Unavailable => Miss::Unavailable,
+            Refusal::Closed => Miss::Closed,
+        })
     }
 
-    #[inline]
-    fn leave(&mut self, gate: &Gate, used_wake_up: bool) {
-        if let Some(place) = self.place.take() {
-            gate.leave(place, used_wake_up);
-        }
+    fn available(&self) -> usize {
+        self.structure.looks_ready(self.side).into()
     }
+
+    fn joined(&self) {
+        self.structure.catch_up(self.side);
+    }
+}
+
+/// Makes one attempt. A put leaves claimed room alone, but a take has to be truthful.
+#[inline]
+pub(crate) fn try_now<G: Gated>(
+    structure: &G,
+    side: Side,
+    value: &mut Option<G::Item>,
+) -> Result<(), Refusal> {
+    let claimed = if side == Side::Put { structure.gate(side).claims().count() } else { 0 };
+    Transfer { structure, side, value }.attempt_leaving(claimed)
+}
+
+/// Attempts until that succeeds or the structure is closed.
+#[inline]
+pub(crate) fn poll<G: Gated>(
+    wait: &mut Wait,
+    structure: &G,
+    side: Side,
+    value: &mut Option<G::Item>,
+    caller: Caller<'_>,
+) -> Poll<Result<(), Closed>> {
+    wait.poll(structure.gate(side), caller, Transfer { structure, side, value })
 }
 
 /// A [`Wait`] that is cancelled when dropped.
 struct Call<'a, G: Gated> {
-    structure: &'a G,
-    side: Side,
-    value: &'a mut Option<G::Item>,
+    transfer: Transfer<'a, G>,
     wait: Wait,
 }
 
 impl<'a, G: Gated> Call<'a, G> {
     #[inline]
     fn new(structure: &'a G, side: Side, value: &'a mut Option<G::Item>) -> Self {
-        Self { structure, side, value, wait: Wait::default() }
+        Self { transfer: Transfer { structure, side, value }, wait: Wait::NEW }
     }
 
     #[inline]
-    fn poll(&mut self, caller: Caller<'_>) -> Poll<Result<(), Refusal>> {
-        self.wait.poll(self.structure, self.side, self.value, caller)
+    fn gate(&self) -> &'a Gate {
+        self.transfer.structure.gate(self.transfer.side)
+    }
+
+    #[inline]
+    fn poll(&mut self, caller: Caller<'_>) -> Poll<Result<(), Closed>> {
+        let Transfer { structure, side, value } = &mut self.transfer;
+        poll(&mut self.wait, *structure, *side, value, caller)
     }
 
     /// The outcome of a timed wait, with one last attempt if the time ran out.
-    fn conclude(self, outcome: Option<Result<(), Refusal>>) -> Result<(), Refusal> {
-        outcome.unwrap_or_else(|| self.structure.attempt(self.side, self.value))
+    fn conclude(mut self, outcome: Option<Result<(), Closed>>) -> Result<(), Refusal> {
+        self.wait.cancel(self.gate());
+        match outcome {
+            Some(outcome) => outcome.map_err(|Closed| Refusal::Closed),
+            None => self.transfer.attempt_leaving(self.gate().claims().count()),
+        }
     }
 }
 
 impl<G: Gated> Drop for Call<'_, G> {
     #[inline]
     fn drop(&mut self) {
-        self.wait.cancel(self.structure.gate(self.side));
+        self.wait.cancel(self.gate());
     }
 }
 
@@ -174,22 +240,21 @@ pub(crate) async fn wait_timeout<G: Gated>(
     call.conclude(outcome)
 }
 
-/// Waits as a thread, for at most `timeout` if there is one.
+/// Waits as a thread, for at most `timeout` if there is one. A task should have awaited the call
+/// named `instead`.
 #[inline]
 pub(crate) fn wait_blocking<G: Gated>(
+    instead: &'static str,
     structure: &G,
     side: Side,
     value: &mut Option<G::Item>,
     timeout: Option<std::time::Duration>,
 ) -> Result<(), Refusal> {
-    if !structure.gate(side).give_way.is_requested() {
-        match structure.attempt(side, value) {
-            Err(Refusal::Unavailable) => {}
-            outcome => return outcome,
-        }
+    if Wait::at_once(structure.gate(side), Kind::Thread, Transfer { structure, side, value }) {
+        return Ok(());
     }
     let mut call = Call::new(structure, side, value);
     let deadline = timeout.map_or(Deadline::Never, Deadline::after);
-    let outcome = block_on(deadline, |caller| call.poll(caller));
+    let outcome = block_on(instead, deadline, |caller| call.poll(caller));
     call.conclude(outcome)
 }

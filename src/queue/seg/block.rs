@@ -12,12 +12,12 @@ pub(super) const WRITTEN: Stamp = Stamp(1);
 /// The stamp of a slot whose value has been moved out again.
 pub(super) const TAKEN: Stamp = Stamp(2);
 
-/// The slots of an idle queue's block fit in this, which keeps an idle channel under 1 KiB.
+/// The slots of a queue's first block fit in this.
 const SMALL_BYTES: usize = 256;
 
 /// The slots of the largest block fit in this. Larger blocks spread the cost of allocating and
-/// retiring one more thinly, and stay allocated after a burst. Set by the unbounded cells of the
-/// channel race.
+/// retiring one more thinly, and stay allocated after a burst. Set by the race of the
+/// structures.
 const LARGE_BYTES: usize = 8 * 1024;
 
 /// A block is only handled by raw pointer, because a reference would not cover its slots.
@@ -27,7 +27,7 @@ pub(super) struct Block<T> {
     pub(super) next: AtomicPtr<Block<T>>,
     /// The position of the first slot.
     pub(super) start: Position,
-    /// The number of slots. The last ones go unused if `next` starts before them.
+    /// The number of slots.
     pub(super) len: usize,
     slots: [Slot<T>; 0],
 }

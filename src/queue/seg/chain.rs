@@ -14,9 +14,8 @@
 //! `tail_block` to it, and refill the count. So `tail_block` only moves while the count is zero.
 //! Pops swing `head_block` once `head` reaches the next block's start.
 //!
-//! A block is twice or half the size of the last, by whether there is a backlog. [`Chain::trim`]
-//! ends a large block early by zeroing the count. Without `SHRINKS` blocks only grow, which keeps
-//! more memory and crosses less often.
+//! A block is twice or half the size of the last, by whether there is a backlog. Without `SHRINKS`
+//! blocks only grow, which keeps more memory and crosses less often.
 //!
 //! # Who may touch a block
 //!
@@ -31,11 +30,11 @@
 
 use super::block::{Block, WRITTEN};
 use super::position::{Head, Position, Tail};
-use crate::primitives::{AtomicPtr, AtomicU64, Gap, const_fn, each_despite_panics, reclaim};
+use crate::primitives::{AtomicPtr, AtomicU64, Gap, const_fn, each_despite_panics};
 use crate::wait::Miss;
 use std::marker::PhantomData;
 use std::ptr;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 /// See the module's description.
 #[repr(C)]
@@ -73,37 +72,9 @@ impl<T, const SHRINKS: bool> Chain<T, SHRINKS> {
         }
     }
 
-    /// If the chain is empty and its block is large, exchanges the block for a small one.
-    #[inline]
-    pub(crate) fn trim(&self) {
-        let tail = self.load_tail();
-        if tail.is_large() && !tail.is_closed() {
-            self.end_block(tail);
-        }
-    }
-
-    #[cold]
-    fn end_block(&self, tail: Tail) {
-        let guard = reclaim::pin();
-        // Acquire pairs with the Release in `swing_tail`. As in `push`, the swap vouches for it.
-        // SAFETY: the pointer is read while pinned.
-        let Some(last) = (unsafe { self.tail_block.load(Acquire).as_ref() }) else { return };
-        // A block is known by its start, so one with no slot used cannot be ended.
-        if last.len > Block::<T>::SMALL
-            && last.start != tail.position()
-            && self.load_head() == tail.position()
-            && self.swap_tail(tail, tail.ended()).is_ok()
-            && self.refill().is_ok()
-        {
-            // SAFETY: the pointer is read under this guard, and is not null since a block exists.
-            // Acquire pairs with the Release of a link or of `leave_block`.
-            unsafe { self.leave_block(self.head_block.load(Acquire), tail.position(), &guard) };
-        }
-    }
-
     #[inline]
     pub(super) fn load_head(&self) -> Position {
-        // SeqCst pairs with the swap in `pop_if`.
+        // SeqCst pairs with the swap in `pop`.
         Head(self.head.load(SeqCst)).position()
     }
 
@@ -117,12 +88,6 @@ impl<T, const SHRINKS: bool> Chain<T, SHRINKS> {
     pub(super) fn swap_tail(&self, from: Tail, to: Tail) -> Result<(), Miss> {
         // SeqCst pairs with `load_tail`.
         Miss::unless_swapped(&self.tail, from.0, to.0, Position::STEP)
-    }
-
-    /// Marks the tail as counted, and returns its position.
-    pub(super) fn mark_counted(&self) -> Position {
-        // SeqCst pairs with `load_tail`.
-        Tail(self.tail.fetch_or(Tail::COUNTED, SeqCst)).position()
     }
 
     /// Refuses all later pushes. Returns whether this call was the one that closed it.

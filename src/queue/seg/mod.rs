@@ -1,13 +1,11 @@
 //! An unbounded queue in linked blocks.
 
 mod block;
-mod capped;
 mod chain;
 mod pop;
 mod position;
 mod push;
 
-pub(crate) use capped::Capped;
 pub(crate) use chain::Chain;
 
 use super::collection::into_iter_by_popping;

@@ -11,32 +11,18 @@ use crate::wait::{Look, Miss};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// The most slots that a pop checks for those after it. More spreads the cost of pinning more
-/// thinly, and makes one pop pay for more cache misses. Set by the unbounded cells of the race.
+/// thinly, and makes one pop pay for more cache misses. Set by the race of the structures.
 const LOOK_AHEAD: usize = 64;
 
 impl<T, const SHRINKS: bool> Chain<T, SHRINKS> {
     /// Pops as many values as `target` wants and are ready in one run, and returns how many.
     #[inline]
     pub(crate) fn pop(&self, target: &mut impl Target<T>, look: Look) -> Result<usize, Miss> {
-        self.pop_if(target, look, |_| true)
-    }
-
-    /// Like `pop`, but `Unavailable` unless `wanted` accepts the position that it would pop at.
-    #[inline]
-    pub(super) fn pop_if(
-        &self,
-        target: &mut impl Target<T>,
-        look: Look,
-        wanted: impl Fn(Position) -> bool,
-    ) -> Result<usize, Miss> {
         // Acquire pairs with the swap below: the slots that it counts ready are written.
         let mut head = Head(self.head.load(Acquire));
         let mut ready = head.ready();
         if ready == 0 {
             (head, ready) = self.look_ahead(look)?;
-        }
-        if !wanted(head.position()) {
-            return Err(Miss::Unavailable);
         }
         let count = ready.min(target.wanted());
         target.prepare(count);
@@ -103,7 +89,7 @@ impl<T, const SHRINKS: bool> Chain<T, SHRINKS> {
             // Acquire pairs with the Release of a link or of `leave_block`. So `head`, read after
             // it, is not before the block's start.
             let block = self.head_block.load(Acquire);
-            // Acquire pairs with the swap in `pop_if`, so that `Block::retire` sees the stamp of
+            // Acquire pairs with the swap in `pop`, so that `Block::retire` sees the stamp of
             // every slot that a pop has claimed.
             let head = Head(self.head.load(Acquire));
             if !block.is_null() {

@@ -1,20 +1,14 @@
 //! The packed words of the chain.
 //!
 //! ```text
-//!        63        14 13         4     3        2       1        0
-//! tail: |  position  | slots left | counted | large | parity | closed |
-//! head: |  position  | ready      |                                   |
+//!        63        14 13         4    0
+//! tail: |  position  | slots left | closed |
+//! head: |  position  | ready      |        |
 //! ```
 //!
 //! A [`Position`] is the upper part alone: it counts values, and wraps off the top of the word.
-//!
-//! The parity flips with each block. Without it, ending a block early and refilling the count could
-//! bring back a word that a slow push had read together with the old block.
 
 const CLOSED: u64 = 1;
-const PARITY: u64 = 1 << 1;
-const LARGE: u64 = 1 << 2;
-const COUNTED: u64 = 1 << 3;
 const SLOT: u64 = 1 << 4;
 const STEP: u64 = 1 << 14;
 
@@ -49,7 +43,6 @@ pub(super) struct Tail(pub(super) u64);
 
 impl Tail {
     pub(super) const CLOSED: u64 = CLOSED;
-    pub(super) const COUNTED: u64 = COUNTED;
 
     #[inline]
     pub(super) fn position(self) -> Position {
@@ -66,32 +59,15 @@ impl Tail {
         self.0 & CLOSED != 0
     }
 
-    /// Whether a bounded chain's pushes have to be admitted first. Once set, it stays set.
-    #[inline]
-    pub(super) fn is_counted(self) -> bool {
-        self.0 & COUNTED != 0
-    }
-
     /// The tail once `count` of the slots left are claimed.
     #[inline]
     pub(super) fn claim(self, count: usize) -> Self {
         Self(self.0.wrapping_add(count as u64 * (STEP - SLOT)))
     }
 
-    /// The tail with the rest of its block given up.
-    pub(super) fn ended(self) -> Self {
-        Self(self.0 - self.slots_left() as u64 * SLOT)
-    }
-
-    /// An ended tail, moved into a block of `count` slots.
-    pub(super) fn refilled(self, count: usize, large: bool) -> Self {
-        Self(((self.0 ^ PARITY) & !LARGE) + count as u64 * SLOT + u64::from(large) * LARGE)
-    }
-
-    /// Whether the last block is larger than an idle queue should keep.
-    #[inline]
-    pub(super) fn is_large(self) -> bool {
-        self.0 & LARGE != 0
+    /// A tail with no slots left, moved into a block of `count`.
+    pub(super) fn refilled(self, count: usize) -> Self {
+        Self(self.0 + count as u64 * SLOT)
     }
 }
 
@@ -124,15 +100,9 @@ mod tests {
     #[test]
     fn positions_survive_wrapping_off_the_word() {
         let last = Position(0u64.wrapping_sub(STEP));
-        let tail = Tail(last.0).refilled(5, false).claim(3);
+        let tail = Tail(last.0).refilled(5).claim(3);
         assert_eq!((tail.position(), tail.slots_left()), (Position(0).plus(2), 2));
         assert_eq!(tail.position().since(last), Some(3));
         assert_eq!(last.since(tail.position()), None);
-    }
-
-    #[test]
-    fn ending_a_block_early_never_repeats_a_word() {
-        let tail = Tail(0).refilled(32, false).claim(16);
-        assert_ne!(tail.ended().refilled(16, false), tail);
     }
 }

@@ -14,21 +14,11 @@ impl<T, const SHRINKS: bool> Chain<T, SHRINKS> {
     /// Pushes up to `most` of `source`'s values, and returns how many. Never `Unavailable`.
     #[inline]
     pub(crate) fn push(&self, source: &mut impl Source<T>, most: usize) -> Result<usize, Miss> {
-        self.push_at(self.load_tail(), source, |_| Ok(most))
-    }
-
-    /// Like `push` after reading `tail`, with a `limit` above zero for the tail that it will swap.
-    #[inline]
-    pub(super) fn push_at(
-        &self,
-        mut tail: Tail,
-        source: &mut impl Source<T>,
-        limit: impl FnOnce(Tail) -> Result<usize, Miss>,
-    ) -> Result<usize, Miss> {
+        let mut tail = self.load_tail();
         if tail.is_closed() || tail.slots_left() == 0 {
             tail = self.refill()?;
         }
-        let count = source.available().min(limit(tail)?).min(tail.slots_left());
+        let count = source.available().min(most).min(tail.slots_left());
         // Acquire pairs with the Release in `swing_tail`. If the swap succeeds, the count has not
         // been zero since `tail` was read, so this is the block that it counts.
         let block = self.tail_block.load(Acquire);
@@ -58,7 +48,7 @@ impl<T, const SHRINKS: bool> Chain<T, SHRINKS> {
         }
         let guard = reclaim::pin();
         let block = self.block_starting_at(tail.position(), &guard).ok_or(Miss::Busy)?;
-        let refilled = tail.refilled(block.len, block.len > Block::<T>::SMALL);
+        let refilled = tail.refilled(block.len);
         self.swap_tail(tail, refilled).map(|()| refilled)
     }
 

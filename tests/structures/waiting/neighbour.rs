@@ -86,15 +86,21 @@ macro_rules! good_neighbour {
         }
 
         #[test]
-        fn starving_pop_that_is_never_polled_holds_nobody_up() {
-            let queue = make(1);
+        fn starving_pop_that_is_never_polled_holds_back_one_value_at_most() {
+            let queue = make(2);
             let mut victim = Task::parked(queue.pop());
-            for round in 0..20 {
-                queue.try_push(round).unwrap();
-                assert_eq!((finish(queue.pop()), queue.try_push(round)), (Ok(round), Ok(())));
-                assert_eq!(queue.pop_blocking(), Ok(round));
-                assert!(round >= 10 || victim.poll().is_pending());
+            for _ in 0..2 {
+                queue.try_push(7).unwrap();
+                assert_eq!(finish(queue.pop()), Ok(7));
+                assert!(victim.poll().is_pending());
             }
+            queue.try_push(7).unwrap();
+            for _ in 0..20 {
+                let mut pop = Task::parked(queue.pop());
+                queue.try_push(7).unwrap();
+                assert_eq!(pop.woken(), Ok(7));
+            }
+            assert_eq!(victim.woken(), Ok(7));
         }
 
         #[test]

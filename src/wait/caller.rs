@@ -1,0 +1,80 @@
+//! Who is waiting.
+
+use crate::primitives::thread;
+use std::task::{Context, Poll, Waker};
+
+/// What sort of thing is waiting.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// A future: it may be dropped at any moment, and we are told when it is.
+    Future,
+    /// A stream. Its owner can stop polling it without dropping it, so no message may wait for it.
+    Stream,
+    /// A sink, which can be left in the same way.
+    Sink,
+    /// A blocked thread: it always sees its call through.
+    Thread,
+}
+
+impl Kind {
+    /// Whether it is sure to use a wake-up or pass it on. If not, the next waiter is woken too.
+    #[inline]
+    pub(crate) fn is_reliable(self) -> bool {
+        matches!(self, Self::Future | Self::Thread)
+    }
+}
+
+/// Who is polling an operation, and how to wake them.
+#[derive(Clone, Copy)]
+pub(crate) struct Caller<'a> {
+    pub(crate) waker: &'a Waker,
+    pub(crate) kind: Kind,
+    /// `false` if its deadline is too near.
+    pub(crate) may_spin: bool,
+}
+
+impl<'a> Caller<'a> {
+    #[inline]
+    pub(crate) fn new(kind: Kind, context: &Context<'a>) -> Self {
+        Self { waker: context.waker(), kind, may_spin: true }
+    }
+
+    #[inline]
+    pub(crate) fn future(context: &Context<'a>) -> Self {
+        Self::new(Kind::Future, context)
+    }
+
+    /// Lets others run, and asks to be polled again afterwards.
+    #[cold]
+    pub(crate) fn yield_now<R>(self) -> Poll<R> {
+        if self.kind == Kind::Thread || cfg!(loom) {
+            thread::yield_now();
+        }
+        self.waker.wake_by_ref();
+        Poll::Pending
+    }
+}
+
+/// Polls `operation` until it is ready, or until `timeout` has passed on tokio's clock.
+///
+/// An operation that is ready at once never touches the timer.
+#[cfg(feature = "tokio")]
+pub(crate) async fn within<R>(
+    timeout: std::time::Duration,
+    mut operation: impl FnMut(Caller<'_>) -> Poll<R>,
+) -> Option<R> {
+    let mut timer = std::pin::pin!(None);
+    std::future::poll_fn(|context| {
+        let caller = Caller { may_spin: !timeout.is_zero(), ..Caller::future(context) };
+        if let Poll::Ready(output) = operation(caller) {
+            return Poll::Ready(Some(output));
+        }
+        if timer.is_none() {
+            // Unconstrained, so that a spent task budget cannot hide the deadline.
+            timer.set(Some(tokio::task::coop::unconstrained(tokio::time::sleep(timeout))));
+        }
+        let timer = timer.as_mut().as_pin_mut().expect("the timer was just set");
+        timer.poll(context).map(|()| None)
+    })
+    .await
+}
