@@ -237,3 +237,18 @@ fn a_crowd_of_streams_that_spend_the_budget_is_not_polled_again_at_every_yield()
         assert!(polls.load(Relaxed) < 3 * STREAMS, "{polls:?} polls");
     });
 }
+
+#[test]
+fn an_actor_with_endless_sources_lets_a_timer_beside_it_fire() {
+    paused(async {
+        let address = actor::spawn(Probe::default());
+        address.ask(run(|context| context.attach(stream::repeat(Add(1))))).await.unwrap();
+        let timer = tokio::spawn(sleep(MILLISECOND));
+        tokio::task::yield_now().await;
+        let before = address.ask(Add(0)).await.unwrap();
+        advance(2 * MILLISECOND).await;
+        timer.await.unwrap();
+        let waited = address.ask(Add(0)).await.unwrap() - before;
+        assert!(waited <= 1024, "{waited} messages");
+    });
+}

@@ -5,7 +5,7 @@
 //! before it first looks, and the lock around the waker orders that against a sender.
 
 use crate::actor::reason::StopReason;
-use crate::primitives::{AtomicU8, AtomicU64, Mutex};
+use crate::primitives::{AtomicU8, AtomicU64, AtomicUsize, Mutex};
 use std::ops::Deref;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::task::Waker;
@@ -152,16 +152,49 @@ impl Member {
 /// The members of one actor. The usual single member needs no allocation of its own.
 pub(crate) enum Members {
     One(Member),
-    Many(Box<[Member]>),
+    Many(Box<Group>),
+}
+
+pub(crate) struct Group {
+    members: Box<[Member]>,
+    /// Members that may yet take a message.
+    serving: AtomicUsize,
+    /// Members whose task has not finished.
+    unfinished: AtomicUsize,
 }
 
 impl Members {
     #[inline]
     pub(crate) fn new(count: usize) -> Self {
-        match count {
-            1 => Self::One(Member::new()),
-            _ => Self::Many((0..count).map(|_| Member::new()).collect()),
+        if count == 1 {
+            return Self::One(Member::new());
         }
+        let (serving, unfinished) = (AtomicUsize::new(count), AtomicUsize::new(count));
+        let members = (0..count).map(|_| Member::new()).collect();
+        Self::Many(Box::new(Group { members, serving, unfinished }))
+    }
+
+    /// Whether any may yet take a message.
+    pub(crate) fn is_served(&self) -> bool {
+        match self {
+            Self::One(member) => !member.signals().has(Signals::VACATED),
+            // Acquire pairs with the subtraction in `stop_serving`.
+            Self::Many(group) => group.serving.load(Acquire) > 0,
+        }
+    }
+
+    /// Notes that one has been vacated. Returns whether it was the last.
+    pub(crate) fn stop_serving(&self) -> bool {
+        let Self::Many(group) = self else { return true };
+        // AcqRel pairs with the other members' calls: their receives come before the last one's drain.
+        group.serving.fetch_sub(1, AcqRel) == 1
+    }
+
+    /// Notes that one's task is over. Returns whether it was the last.
+    pub(crate) fn finish(&self) -> bool {
+        let Self::Many(group) = self else { return true };
+        // AcqRel pairs with the other members' calls: their hooks come before the announcement.
+        group.unfinished.fetch_sub(1, AcqRel) == 1
     }
 }
 
@@ -172,7 +205,7 @@ impl Deref for Members {
     fn deref(&self) -> &[Member] {
         match self {
             Self::One(member) => std::slice::from_ref(member),
-            Self::Many(members) => members,
+            Self::Many(group) => &group.members,
         }
     }
 }

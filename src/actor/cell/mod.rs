@@ -3,6 +3,7 @@
 pub(crate) mod current;
 mod member;
 mod observe;
+mod reason_slot;
 mod state;
 
 pub(crate) use member::{Member, Signals};

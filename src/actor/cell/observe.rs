@@ -4,15 +4,15 @@ use super::current::wait_for;
 use super::state::ActorCell;
 use crate::actor::deadlock::{Kind, On};
 use crate::actor::reason::StopReason;
-use crate::primitives::Arc;
+use crate::primitives::{Arc, fence};
 use crate::wait::{Caller, Deadline, Listener, block_on};
 use std::future::poll_fn;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Acquire, SeqCst};
 
 impl ActorCell {
     pub(crate) async fn started(self: Arc<Self>) -> Result<(), StopReason> {
-        // SeqCst pairs with the swap in `announce_start`.
-        let has_started = || self.has_started.load(SeqCst);
+        // Acquire pairs with the store in `announce_start`.
+        let has_started = || self.has_started.load(Acquire);
         self.until(|| self.has_ended() || has_started()).await;
         if has_started() { Ok(()) } else { Err(self.end()) }
     }
@@ -32,26 +32,28 @@ impl ActorCell {
     pub(crate) fn stopped_blocking(&self) -> StopReason {
         let waiting = wait_for(self, On::Every, || Kind::Plain);
         waiting.iter().for_each(|waiting| waiting.resolve_cycles("a stop"));
-        self.block_until(|| self.has_ended());
+        self.block_until("Addr::stopped", || self.has_ended());
         self.end()
     }
 
     /// Waits for something that the watchers are told of, and that then stays true.
     pub(crate) fn until(&self, holds: impl Fn() -> bool) -> impl Future<Output = ()> {
-        let mut listener = Listener::new(&self.watchers);
-        poll_fn(move |context| listener.poll_until(Caller::future(context), &holds))
+        let mut listener = Listener::new(self.watchers());
+        poll_fn(move |context| listener.poll_until(Caller::future(context), || is_seen(&holds)))
     }
 
-    pub(crate) fn block_until(&self, holds: impl Fn() -> bool) {
-        let mut listener = Listener::new(&self.watchers);
-        block_on("Addr::stopped", Deadline::Never, |caller| listener.poll_until(caller, &holds));
+    pub(crate) fn block_until(&self, instead: &'static str, holds: impl Fn() -> bool) {
+        let mut listener = Listener::new(self.watchers());
+        block_on(instead, Deadline::Never, |caller| {
+            listener.poll_until(caller, || is_seen(&holds))
+        });
     }
+}
 
-    pub(crate) fn has_ended(&self) -> bool {
-        self.ended.get().is_some()
-    }
-
-    pub(crate) fn end(&self) -> StopReason {
-        self.ended.get().expect("the watch has seen the end").clone()
+fn is_seen(holds: impl Fn() -> bool) -> bool {
+    // Pairs with the fence in `notify_watchers`: we see the change, or it sees us in the list.
+    holds() || {
+        fence(SeqCst);
+        holds()
     }
 }

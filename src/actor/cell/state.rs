@@ -3,17 +3,18 @@
 //! A cell lasts through restarts, and holding one does not keep the actor running.
 
 use super::member::{Member, Members, Signals};
+use super::reason_slot::ReasonSlot;
 use crate::actor::dead_letter::{DeadLetter, DeadLetterReason, Hook};
 use crate::actor::deadlock::{Node, Party};
 use crate::actor::id::ActorId;
 use crate::actor::reason::StopReason;
-use crate::primitives::{Arc, AtomicBool, AtomicUsize, fence};
+use crate::primitives::{Arc, AtomicBool, fence};
 use crate::wait::WaitList;
 use std::any::type_name;
 use std::borrow::Cow;
 use std::fmt;
 use std::ops::Deref;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::{OnceLock, Weak};
 
 /// See the module's description.
@@ -22,25 +23,36 @@ pub(crate) struct ActorCell {
     name: Cow<'static, str>,
     /// One for each member of a group, and otherwise one.
     pub(crate) members: Members,
-    dead_letters: Option<Hook>,
-    /// Its supervisor, which outlives it. Dangling if there is none.
-    parent: Weak<ActorCell>,
+    /// `None` if it reports to nobody. What is behind a pointer here costs most idle actors nothing.
+    links: Option<Box<Links>>,
     /// Its place in the wait-for graph, made when it first waits or is waited for.
     node: OnceLock<Arc<Node>>,
+    /// Made when it first fails or is waited for.
+    rare: OnceLock<Box<Rare>>,
+    /// Who closed the mailbox. Unset if the last address did.
+    closed_because: ReasonSlot,
+    /// Set once every member has finished.
+    ended: ReasonSlot,
     /// Whether it has ever been given a name in the registry.
     pub(crate) registered: AtomicBool,
-    /// Who closed the mailbox. Unset if the last address did.
-    closed_because: OnceLock<StopReason>,
-    /// Members that may yet take a message.
-    serving: AtomicUsize,
-    /// Members whose task has not finished.
-    unfinished: AtomicUsize,
     /// Whether any `started` hook has succeeded.
     pub(super) has_started: AtomicBool,
-    /// Set once every member has finished.
-    pub(super) ended: OnceLock<StopReason>,
-    /// Waiting for `has_started` or `ended`.
-    pub(super) watchers: WaitList,
+}
+
+/// Whom an actor reports to.
+struct Links {
+    dead_letters: Option<Hook>,
+    /// Its supervisor, which outlives it.
+    parent: Option<Weak<ActorCell>>,
+}
+
+/// What most actors do without for most of their lives.
+struct Rare {
+    /// Waiting for a start or an end.
+    watchers: WaitList,
+    /// What did not fit in the two slots of these names.
+    closed_because: OnceLock<StopReason>,
+    ended: OnceLock<StopReason>,
 }
 
 impl ActorCell {
@@ -55,16 +67,15 @@ impl ActorCell {
             id: ActorId::next(),
             name,
             members: Members::new(members),
-            dead_letters: hook,
-            parent: parent.map_or_else(Weak::new, Arc::downgrade),
+            links: (hook.is_some() || parent.is_some()).then(|| {
+                Box::new(Links { dead_letters: hook, parent: parent.map(Arc::downgrade) })
+            }),
             node: OnceLock::new(),
+            rare: OnceLock::new(),
+            closed_because: ReasonSlot::new(),
+            ended: ReasonSlot::new(),
             registered: AtomicBool::new(false),
-            closed_because: OnceLock::new(),
-            serving: AtomicUsize::new(members),
-            unfinished: AtomicUsize::new(members),
             has_started: AtomicBool::new(false),
-            ended: OnceLock::new(),
-            watchers: WaitList::new(),
         })
     }
 
@@ -74,59 +85,67 @@ impl ActorCell {
 
     /// Its supervisor, that one's, and so on.
     pub(super) fn ancestors(&self) -> impl Iterator<Item = Arc<Self>> {
-        std::iter::successors(self.parent.upgrade(), |cell| cell.parent.upgrade())
+        let parent = |cell: &Self| cell.links.as_ref()?.parent.as_ref()?.upgrade();
+        std::iter::successors(parent(self), move |cell| parent(cell))
+    }
+
+    fn rare(&self) -> &Rare {
+        self.rare.get_or_init(|| {
+            let (closed_because, ended) = (OnceLock::new(), OnceLock::new());
+            Box::new(Rare { watchers: WaitList::new(), closed_because, ended })
+        })
+    }
+
+    pub(super) fn watchers(&self) -> &WaitList {
+        &self.rare().watchers
     }
 
     /// Records why the mailbox is about to be closed. The first reason stands.
+    #[inline]
     pub(crate) fn closing(&self, reason: StopReason) {
-        let _ = self.closed_because.set(reason);
+        self.closed_because.set(reason, || &self.rare().closed_because);
     }
 
     /// Whether a reason for closing has been recorded.
     pub(crate) fn is_closing(&self) -> bool {
-        self.closed_because.get().is_some()
+        self.closed_because.is_set()
     }
 
     /// Why the mailbox was closed.
     pub(crate) fn closed_because(&self) -> StopReason {
-        self.closed_because.get().cloned().unwrap_or(StopReason::Unreferenced)
+        self.closed_because.get(|| &self.rare().closed_because).unwrap_or(StopReason::Unreferenced)
+    }
+
+    #[inline]
+    pub(crate) fn has_ended(&self) -> bool {
+        self.ended.is_set()
+    }
+
+    /// Why it ended, which it must have.
+    pub(crate) fn end(&self) -> StopReason {
+        self.ended.get(|| &self.rare().ended).expect("the caller has seen the end")
     }
 
     pub(crate) fn announce_start(&self) {
-        // SeqCst is the change that `notify_all` asks for, and pairs with the load in `started`.
-        if !self.has_started.swap(true, SeqCst) {
-            let _ = StopReason::catch(|| self.watchers.notify_all());
+        // Release pairs with the load in `started`. Watchers need not hear of a restart.
+        if !self.has_started.load(Relaxed) {
+            self.has_started.store(true, Release);
+            self.notify_watchers();
         }
     }
 
-    /// Whether any member may yet take a message.
-    pub(crate) fn is_served(&self) -> bool {
-        // Acquire pairs with the subtraction in `stop_serving`.
-        self.serving.load(Acquire) > 0
-    }
-
-    /// Notes that a member will take no more messages. Returns whether it was the last.
-    pub(crate) fn stop_serving(&self) -> bool {
-        // AcqRel pairs with the other members' calls: their receives come before the last one's drain.
-        self.serving.fetch_sub(1, AcqRel) == 1
-    }
-
-    /// Notes that a member's task is over. Returns whether it was the last.
-    pub(crate) fn finish(&self) -> bool {
-        // AcqRel pairs with the other members' calls: their hooks come before the announcement.
-        self.members.len() == 1 || self.unfinished.fetch_sub(1, AcqRel) == 1
-    }
-
     pub(crate) fn announce_end(&self, reason: StopReason) {
-        let _ = self.ended.set(reason);
+        self.ended.set(reason, || &self.rare().ended);
         self.notify_watchers();
     }
 
     /// Has the watchers look again. The panic of one's waker is not the actor's.
     pub(crate) fn notify_watchers(&self) {
-        // Pairs with the fence of a watcher that joins the list: one of us sees the other.
+        // Pairs with the fence of a watcher that has joined the list: one of us sees the other.
         fence(SeqCst);
-        let _ = StopReason::catch(|| self.watchers.notify_all());
+        if let Some(rare) = self.rare.get() {
+            let _ = StopReason::catch(|| rare.watchers.notify_all());
+        }
     }
 
     pub(crate) fn node(&self) -> &Arc<Node> {
@@ -138,9 +157,11 @@ impl ActorCell {
     pub(crate) fn dead_letter<M: Send + 'static>(&self, reason: DeadLetterReason, message: M) {
         let (actor, id, message_type) = (self.name(), self.id, type_name::<M>());
         log!(warn, actor, %id, message_type, ?reason, "dead letter");
-        let _ = StopReason::catch(|| match &self.dead_letters {
-            Some(hook) => hook(DeadLetter::new(id, self.name.clone(), reason, message)),
-            None => drop(message),
+        let _ = StopReason::catch(|| {
+            match self.links.as_ref().and_then(|it| it.dead_letters.as_ref()) {
+                Some(hook) => hook(DeadLetter::new(id, self.name.clone(), reason, message)),
+                None => drop(message),
+            }
         });
     }
 
@@ -197,7 +218,7 @@ impl MemberRef {
     }
 
     /// Ends every wait. An ask that outlives its handler no longer holds the actor up.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn end_waits(&self) {
         if let Some(node) = self.cell.node.get() {
             node.end_waits(self.index);

@@ -3,7 +3,7 @@
 use crate::BoxError;
 use crate::actor::address::Addr;
 use crate::actor::cell::MemberRef;
-use crate::actor::handler::{Actor, AnyEnvelope, Context, DeferredHandler};
+use crate::actor::handler::{Actor, AnyEnvelope, Context, DeferredHandler, Inbox};
 use crate::actor::id::ActorId;
 use crate::actor::mailbox::{Envelope, Mailbox};
 use crate::actor::reason::StopReason;
@@ -13,11 +13,17 @@ use crate::primitives::Arc;
 use std::fmt;
 
 impl<A: Actor> Context<A> {
-    pub(crate) fn new(address: &Addr<A>, index: usize, is_permanent: bool) -> Self {
+    pub(crate) fn new(
+        address: &Addr<A>,
+        index: usize,
+        inbox: Inbox<A>,
+        is_permanent: bool,
+    ) -> Self {
         let member = MemberRef::new(&address.mailbox.cell, index);
         Self {
             member,
             mailbox: Arc::downgrade(&address.mailbox),
+            inbox,
             is_permanent,
             exit: None,
             sources: None,

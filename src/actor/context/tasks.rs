@@ -104,7 +104,7 @@ impl<A: Actor> Context<A> {
         &mut self,
         work: impl Future<Output = Option<AnyEnvelope<A>>> + Send + 'static,
     ) -> SourceId {
-        let work = current::working_for(self.member.clone(), work.in_current_span());
+        let work = current::working_for(self.member.clone(), Box::pin(work.in_current_span()));
         self.sources().add(Source::Task(Task::new(tokio::spawn(work))))
     }
 }

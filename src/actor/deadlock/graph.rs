@@ -46,10 +46,14 @@ impl Node {
     /// Ends every wait of the member at `index`.
     #[inline]
     pub(crate) fn end_waits(&self, index: usize) {
-        let waits = &self.members[index].waits;
-        if !waits.is_empty() {
-            waits.take_all().iter().for_each(|wait| wait.abandon());
+        if !self.members[index].waits.is_empty() {
+            self.abandon_waits(index);
         }
+    }
+
+    #[cold]
+    fn abandon_waits(&self, index: usize) {
+        self.members[index].waits.take_all().iter().for_each(|wait| wait.abandon());
     }
 }
 

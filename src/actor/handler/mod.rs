@@ -5,6 +5,5 @@ mod next;
 mod traits;
 
 pub(crate) use dispatch::{downcast, reopen};
-pub(crate) use next::Next;
 pub use traits::{Actor, Context, DeferredHandler, Handler};
 pub(crate) use traits::{AnyEnvelope, Inbox};

@@ -7,7 +7,9 @@ use crate::actor::reason::StopReason;
 use crate::actor::sources::{Discard, Sources};
 use crate::channel::Receiver;
 use std::any::Any;
+use std::future::poll_fn;
 use std::sync::Weak;
+use std::task::Poll;
 
 /// State that lives in a task of its own, and handles one message at a time.
 ///
@@ -41,7 +43,8 @@ pub trait Actor: Send + Sized + 'static {
         context: &mut Context<Self>,
     ) -> impl Future<Output = Result<(), BoxError>> + Send {
         let _ = context;
-        async { Ok(()) }
+        // It has no size, so the box that it is run in costs nothing.
+        poll_fn(|_| Poll::Ready(Ok(())))
     }
 
     /// Runs after the last message, whatever ended this instance. After a panic, a kill or a failed
@@ -177,6 +180,8 @@ impl<A: Handler<M>, M: Send> DeferredHandler<M> for A {
 pub struct Context<A: Actor> {
     pub(crate) member: MemberRef,
     pub(crate) mailbox: Weak<Mailbox<AnyEnvelope<A>>>,
+    /// It outlives each instance, as the context does.
+    pub(crate) inbox: Inbox<A>,
     /// Whether an instance that stops itself is followed by another.
     pub(crate) is_permanent: bool,
     /// Set when this instance is to end once the running handler returns.
@@ -191,16 +196,18 @@ pub(crate) type Inbox<A> = Receiver<AnyEnvelope<A>>;
 /// Any envelope that an `A` can handle.
 pub(crate) type AnyEnvelope<A> = Box<dyn Deliver<A>>;
 
+/// The outcome of a poll for a message. `None` means that the instance is to end.
+pub(crate) type Next<A> = Poll<Option<AnyEnvelope<A>>>;
+
 /// The two things that can become of an envelope in a mailbox.
 pub(crate) trait Deliver<A: Actor>: Any + Send {
-    /// Handles this envelope, and perhaps more of its type. The future may end with an envelope that it
-    /// has taken and cannot handle, which must be delivered next.
+    /// Handles this envelope, and perhaps more of its type. The future ends with the outcome of its
+    /// last poll for a message, so an envelope there must be delivered next.
     fn deliver<'a>(
         self: Box<Self>,
         actor: &'a mut A,
         context: &'a mut Context<A>,
-        inbox: &'a Inbox<A>,
-    ) -> BoxFuture<'a, Option<AnyEnvelope<A>>>;
+    ) -> BoxFuture<'a, Next<A>>;
 
     fn discard(self: Box<Self>, actor: &ActorCell, reason: &StopReason);
 }

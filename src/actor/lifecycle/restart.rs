@@ -31,8 +31,24 @@ impl Restart {
 ///
 /// A child is *down* until it is told to start. It reports `up` if its start succeeds, and then
 /// either `down`, to be started again, or `gone`. Only the child knows its restart policy.
-pub(crate) trait Parent: Send + Sync {
+pub(crate) trait Parent: Send + 'static {
+    fn restart(&self) -> Restart;
     fn up(&self);
     fn down(&self, reason: StopReason);
     fn gone(&self);
+}
+
+/// An actor without a supervisor is temporary, and reports to nobody.
+pub(crate) struct NoParent;
+
+impl Parent for NoParent {
+    fn restart(&self) -> Restart {
+        Restart::Temporary
+    }
+
+    fn up(&self) {}
+
+    fn down(&self, _: StopReason) {}
+
+    fn gone(&self) {}
 }

@@ -41,10 +41,14 @@ impl<R> Responder<R> {
     /// Sends the reply without waiting, or returns it if nobody is waiting for one.
     #[inline(always)]
     pub fn reply(mut self, reply: R) -> Result<(), SendError<R>> {
-        if self.asker.is_detached() {
+        let asker = self.take_asker();
+        // Nothing is left in it, which the compiler cannot see.
+        std::mem::forget(self);
+        if asker.is_detached() {
+            std::mem::forget(asker);
             return Err(SendError(reply));
         }
-        match self.take_asker().send(Ok(reply)) {
+        match asker.send(Ok(reply)) {
             Err(SendError(Ok(reply))) => Err(SendError(reply)),
             _ => Ok(()),
         }

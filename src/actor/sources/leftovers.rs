@@ -51,7 +51,8 @@ impl<E: Discard> Leftovers<E> {
     /// whole actor has stopped.
     pub(crate) fn discard_lost_channels(&mut self, reason: &StopReason) {
         let reason = DeadLetterReason::Stopped(reason.clone());
-        let lost = self.channels.extract_if(.., |it| !it.is_shared() || !self.actor.is_served());
+        let lost =
+            self.channels.extract_if(.., |it| !it.is_shared() || !self.actor.members.is_served());
         lost.for_each(|channel| channel.discard(&self.actor, &reason));
     }
 

@@ -16,6 +16,6 @@ mod timers;
 pub(crate) use channel::Attached;
 pub use id::SourceId;
 pub(crate) use leftovers::{Discard, Leftovers};
-pub(crate) use set::{Receiving, Sources};
+pub(crate) use set::Sources;
 pub(crate) use source::{Source, Task};
 pub(crate) use timers::Timer;

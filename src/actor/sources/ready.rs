@@ -89,8 +89,8 @@ impl<T> ReadySet<T> {
         self.entries.get_mut(&id).map(|entry| &mut entry.value)
     }
 
-    pub(super) fn values(&self) -> impl Iterator<Item = &T> {
-        self.entries.values().map(|entry| &entry.value)
+    pub(super) fn entries(&self) -> impl Iterator<Item = &Entry<T>> {
+        self.entries.values()
     }
 
     /// Its id may stay in the queue, where it is passed over.

@@ -22,18 +22,11 @@ use super::timers::{Timer, Timers};
 use crate::actor::cell::{MemberRef, current};
 use crate::actor::dead_letter::DeadLetterReason;
 use crate::actor::reason::StopReason;
-use crate::channel::{Receiver, Recv};
+use crate::channel::Receiver;
 use crate::primitives::each_despite_panics;
-use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 use tokio::task::coop;
-
-/// A member's wait on its mailbox.
-pub(crate) struct Receiving<'a, E> {
-    pub(crate) inbox: &'a Receiver<E>,
-    pub(crate) recv: Recv<'a, E>,
-}
 
 /// Sources that share a turn.
 #[derive(Clone, Copy)]
@@ -139,22 +132,23 @@ impl<E: Discard> Sources<E> {
     /// The next message from the mailbox or a source, or `None` once a graceful stop is complete.
     pub(crate) fn poll_next(
         &mut self,
-        mailbox: &mut Receiving<'_, E>,
+        inbox: &mut Receiver<E>,
         task: &mut Context<'_>,
     ) -> Poll<Option<E>> {
         if matches!(self.phase, Phase::Running) {
             for from_mailbox in [self.mailbox_first, !self.mailbox_first] {
                 let next = if from_mailbox {
-                    let Poll::Ready(next) = Pin::new(&mut mailbox.recv).poll(task) else {
+                    let Poll::Ready(next) = inbox.poll_recv(task) else {
                         continue;
                     };
-                    let Ok(envelope) = next else { return self.begin_draining(mailbox, task) };
+                    let Some(envelope) = next else { return self.begin_draining(inbox, task) };
                     self.received += 1;
                     envelope
                 } else {
-                    let Poll::Ready(Some(envelope)) = self.poll_lanes(mailbox, task) else {
+                    let Poll::Ready(Some(envelope)) = self.poll_lanes(inbox, task) else {
                         continue;
                     };
+                    inbox.cancel_recv();
                     envelope
                 };
                 self.mailbox_first = !from_mailbox;
@@ -163,7 +157,7 @@ impl<E: Discard> Sources<E> {
             self.timers.wake_when_due(task);
             return Poll::Pending;
         }
-        match ready!(self.poll_lanes(mailbox, task)) {
+        match ready!(self.poll_lanes(inbox, task)) {
             None if self.awaited > 0 => Poll::Pending,
             next => Poll::Ready(next),
         }
@@ -172,25 +166,24 @@ impl<E: Discard> Sources<E> {
     #[cold]
     fn begin_draining(
         &mut self,
-        mailbox: &mut Receiving<'_, E>,
+        inbox: &mut Receiver<E>,
         task: &mut Context<'_>,
     ) -> Poll<Option<E>> {
         self.phase = Phase::Draining { cut_off: None };
-        for source in self.polled.values() {
-            if let Source::Channel(channel) = source {
-                channel.close();
+        for entry in self.polled.entries() {
+            match &entry.value {
+                Source::Channel(channel) => channel.close(),
+                // Its actor may have ended, with the wake-up still on its way.
+                Source::Watch(_) => entry.requeue(),
+                Source::Stream(_) | Source::Task(_) => {}
             }
         }
         each_despite_panics(|| self.timers.drop_one());
-        self.poll_next(mailbox, task)
+        self.poll_next(inbox, task)
     }
 
     /// A message from the first lane that has one. It is pending only to yield.
-    fn poll_lanes(
-        &mut self,
-        mailbox: &mut Receiving<'_, E>,
-        task: &mut Context<'_>,
-    ) -> Poll<Option<E>> {
+    fn poll_lanes(&mut self, inbox: &mut Receiver<E>, task: &mut Context<'_>) -> Poll<Option<E>> {
         let mut woken = self.polled.queued();
         if woken == 0 && self.notices.first_key().is_none() && !self.timers.is_due() {
             return Poll::Ready(None);
@@ -207,8 +200,8 @@ impl<E: Discard> Sources<E> {
             current::on_the_side(|| match lane {
                 Lane::Timers if cut_off.is_some() => self.timers.pop_immediate(cut_off),
                 Lane::Timers => self.timers.pop_due(),
-                Lane::Woken => self.poll_woken(std::mem::take(&mut woken), cut_off, mailbox.inbox),
-                Lane::Notices => self.next_notice(mailbox),
+                Lane::Woken => self.poll_woken(std::mem::take(&mut woken), cut_off, inbox),
+                Lane::Notices => self.next_notice(inbox),
             })
         });
         match next {
@@ -260,12 +253,12 @@ impl<E: Discard> Sources<E> {
     }
 
     /// The first notice, or a message that has to come before it.
-    fn next_notice(&mut self, mailbox: &mut Receiving<'_, E>) -> Option<E> {
+    fn next_notice(&mut self, inbox: &mut Receiver<E>) -> Option<E> {
         let (release, _) = self.notices.first_key()?;
         if self.received < release {
             // Only `try_recv` can be trusted to say that the mailbox is empty.
-            mailbox.recv = mailbox.inbox.recv();
-            if let Ok(envelope) = mailbox.inbox.try_recv() {
+            inbox.cancel_recv();
+            if let Ok(envelope) = inbox.try_recv() {
                 self.received += 1;
                 return Some(envelope);
             }
@@ -286,7 +279,7 @@ impl<E: Discard> Sources<E> {
     /// instance had sent itself becomes dead letters.
     pub(crate) fn end(&mut self, reason: &StopReason) {
         (self.phase, self.awaited) = (Phase::Running, 0);
-        if self.polled.values().any(|source| matches!(source, Source::Channel(_))) {
+        if self.polled.entries().any(|entry| matches!(entry.value, Source::Channel(_))) {
             self.leftovers.release_channels(reason);
         }
         each_despite_panics(|| {
@@ -302,13 +295,5 @@ impl<E: Discard> Sources<E> {
             }
             true
         });
-    }
-}
-
-impl<E: Discard> Drop for Sources<E> {
-    fn drop(&mut self) {
-        // Anything is left only if the runtime dropped the task.
-        let _ = StopReason::catch(|| self.end(&StopReason::Killed));
-        self.leftovers.release_channels(&StopReason::Killed);
     }
 }

@@ -5,7 +5,7 @@ use crate::actor::cell::ActorCell;
 use crate::actor::context::HasCell;
 use crate::actor::dead_letter::{DeadLetter, Hook};
 use crate::actor::handler::{Actor, Inbox};
-use crate::actor::lifecycle::{ActorTask, Restart};
+use crate::actor::lifecycle::{self, Restart};
 use crate::actor::mailbox::Mailbox;
 use crate::actor::supervisor::Supervisor;
 use crate::channel;
@@ -15,8 +15,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::iter::repeat_n;
 
-/// Larger lets a sender run further ahead, and costs each actor 24 bytes a message from the start.
-/// Set by the idle-memory row of the actor race.
+/// Larger lets a sender run further ahead, and a mailbox that has once been full keep more memory.
 const DEFAULT_CAPACITY: usize = 64;
 
 /// Starts `actor` on the current tokio runtime, with a mailbox of 64 messages and no supervisor.
@@ -93,7 +92,7 @@ impl Builder {
     #[track_caller]
     pub fn spawn<A: Actor>(self, actor: A) -> Addr<A> {
         let (address, mailbox) = self.open(1, None);
-        tokio::spawn(ActorTask::new(&address, 0, mailbox, None).alone(actor));
+        tokio::spawn(lifecycle::alone(actor, &address, 0, mailbox));
         address
     }
 
@@ -114,7 +113,7 @@ impl Builder {
         for (index, (actor, mailbox)) in
             members.into_iter().zip(repeat_n(mailbox, size)).enumerate()
         {
-            tokio::spawn(ActorTask::new(&address, index, mailbox, None).alone(actor));
+            tokio::spawn(lifecycle::alone(actor, &address, index, mailbox));
         }
         address
     }

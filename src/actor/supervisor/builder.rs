@@ -129,7 +129,7 @@ impl SupervisorBuilder {
         let (events, inbox) = channel::unbounded();
         let grace_on_drop = parent.is_none().then_some(self.policy.grace);
         let parent = parent.map(|(parent, restart)| {
-            (parent.add(Role::Start.of(&cell), Handle::Supervisor(events.clone())), restart)
+            parent.add(Role::Start.of(&cell), Handle::Supervisor(events.clone()), restart)
         });
         runtime.spawn(Tree::new(self.policy, Arc::clone(&cell), inbox, parent).run());
         Supervisor(Arc::new(Shared { cell, events, runtime, grace_on_drop }))

@@ -4,7 +4,7 @@ use super::roles::{Role, wait};
 use super::snapshot::{RunState, Snapshot};
 use crate::actor::cell::{ActorCell, MemberKey, MemberRef, Signals};
 use crate::actor::deadlock::Waiting;
-use crate::actor::lifecycle::Parent;
+use crate::actor::lifecycle::{Parent, Restart};
 use crate::actor::mailbox::Mailbox;
 use crate::actor::reason::StopReason;
 use crate::channel::{Sender, oneshot};
@@ -67,13 +67,18 @@ pub(super) enum Handle {
 /// A child's line to its supervisor.
 pub(super) struct Link {
     key: MemberKey,
+    restart: Restart,
     events: Sender<Event>,
     /// The supervisor's wait for the next report. The child ends it as it reports, because it may go
     /// on to ask a sibling something before the supervisor has run.
     awaited: Mutex<Option<Waiting>>,
 }
 
-impl Parent for Link {
+impl Parent for Arc<Link> {
+    fn restart(&self) -> Restart {
+        self.restart
+    }
+
     fn up(&self) {
         self.report(Event::Up(self.key));
     }
@@ -136,8 +141,10 @@ impl Child {
         events: &Sender<Event>,
         member: MemberRef,
         handle: Handle,
+        restart: Restart,
     ) -> Box<Self> {
-        let link = Link { key: member.key(), events: events.clone(), awaited: Mutex::new(None) };
+        let link =
+            Link { key: member.key(), restart, events: events.clone(), awaited: Mutex::new(None) };
         Box::new(Self {
             link: Arc::new(link),
             state: State::Down { _held: wait(&member, &Role::Start.of(supervisor)) },

@@ -9,7 +9,7 @@ use crate::actor::cell::{ActorCell, MemberRef, Signals};
 use crate::actor::context::{HasCell, Watchable};
 use crate::actor::handler::{Actor, Inbox};
 use crate::actor::id::ActorId;
-use crate::actor::lifecycle::{ActorTask, Restart};
+use crate::actor::lifecycle::{self, Restart};
 use crate::actor::mailbox::BoxFuture;
 use crate::actor::reason::StopReason;
 use crate::channel::{Sender, oneshot};
@@ -105,7 +105,7 @@ impl Supervisor {
     pub fn shutdown_blocking(&self, timeout: Duration) -> StopReason {
         self.0.begin_shutdown(timeout);
         let wait = EndWait::begin(&self.0.cell);
-        self.0.cell.block_until(|| wait.is_over());
+        self.0.cell.block_until("Supervisor::shutdown", || wait.is_over());
         wait.reason()
     }
 
@@ -168,17 +168,16 @@ impl Supervisor {
     ) {
         let member = MemberRef::new(&address.mailbox.cell, index);
         member.raise(Signals::SUPERVISED);
-        let link = self.add(member, Handle::Actor(address.mailbox.clone()));
+        let link = self.add(member, Handle::Actor(address.mailbox.clone()), restart);
         if self.0.events.is_closed() && !address.is_closed() {
             address.kill();
         }
-        let task = ActorTask::new(address, index, mailbox, Some((link.clone(), restart)));
-        self.0.runtime.spawn(task.supervised(link, factory));
+        self.0.runtime.spawn(lifecycle::supervised(factory, address, index, mailbox, link));
     }
 
     /// Announces a child, which must happen before its task can report anything.
-    pub(super) fn add(&self, member: MemberRef, handle: Handle) -> Arc<Link> {
-        let child = Child::new(&self.0.cell, &self.0.events, member, handle);
+    pub(super) fn add(&self, member: MemberRef, handle: Handle, restart: Restart) -> Arc<Link> {
+        let child = Child::new(&self.0.cell, &self.0.events, member, handle, restart);
         let link = Arc::clone(&child.link);
         // A child that is refused is dropped, which aborts it.
         let _ = self.0.events.try_send(Event::Add(child));

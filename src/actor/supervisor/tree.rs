@@ -78,7 +78,7 @@ pub(super) struct Tree {
     cell: Arc<ActorCell>,
     _report_waits_on_start: Waiting,
     events: Receiver<Event>,
-    parent: Option<(Arc<Link>, Restart)>,
+    parent: Option<Arc<Link>>,
     phase: Phase,
     ending: Option<Ending>,
     /// How many times its parent has started it. A root has started once.
@@ -99,7 +99,7 @@ impl Tree {
         policy: Policy,
         cell: Arc<ActorCell>,
         events: Receiver<Event>,
-        parent: Option<(Arc<Link>, Restart)>,
+        parent: Option<Arc<Link>>,
     ) -> Self {
         Self {
             policy,
@@ -226,7 +226,7 @@ impl Tree {
 
     fn will_be_restarted(&self) -> bool {
         self.ending.is_none()
-            && self.parent.as_ref().is_some_and(|(_, restart)| *restart != Restart::Temporary)
+            && self.parent.as_ref().is_some_and(|parent| parent.restart() != Restart::Temporary)
     }
 
     fn restarts_children(&self) -> bool {
@@ -327,7 +327,7 @@ impl Tree {
                 && self.restarts_children()
             {
                 let reason = reason.clone();
-                self.parent.iter().for_each(|(parent, _)| parent.down(reason.clone()));
+                self.parent.iter().for_each(|parent| parent.down(reason.clone()));
                 self.phase = Phase::Down(Some(reason));
             }
             return;
@@ -385,7 +385,7 @@ impl Tree {
 
         if owes_up && self.starting.is_empty() && self.resting.is_empty() {
             self.phase = Phase::Running;
-            self.parent.iter().for_each(|(parent, _)| parent.up());
+            self.parent.iter().for_each(|parent| parent.up());
         }
     }
 }
@@ -396,6 +396,6 @@ impl Drop for Tree {
         // Children are left only if the runtime dropped this task.
         let ending = self.ending.take().filter(|_| self.children.is_empty());
         self.cell.announce_end(ending.map_or(StopReason::Killed, |ending| ending.reason));
-        self.parent.iter().for_each(|(parent, _)| parent.gone());
+        self.parent.iter().for_each(|parent| parent.gone());
     }
 }
