@@ -27,6 +27,13 @@
 //! - `tokio` (default): follows tokio's task budget, and adds pipelines, actors and the async calls
 //!   that take a timeout. Everything else runs on any executor, with or without it.
 //! - `nats`: adds the `nats` module, on the async-nats crate.
+//!
+//! # WebAssembly
+//!
+//! `wasm32-unknown-unknown` has no threads and no clock. The channels and structures work there, but
+//! a program that makes a blocking or a timed call does not build. The other modules are absent.
+
+#![cfg_attr(all(target_family = "wasm", target_os = "unknown"), allow(dead_code, unused_imports))]
 
 // Base.
 mod error;
@@ -47,13 +54,17 @@ pub mod channel;
 
 // Work.
 #[cfg(feature = "tokio")]
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
 pub mod actor;
 #[cfg(feature = "tokio")]
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
 pub mod pipeline;
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
 pub mod pool;
 
 // Network.
 #[cfg(feature = "nats")]
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
 pub mod nats;
 
 /// Has the tests compile and run the code in the manual.

@@ -12,7 +12,6 @@ mod primitives;
 #[path = "../src/pool"]
 #[allow(dead_code, reason = "the models use a part of it")]
 mod pool {
-    mod contain;
     mod sleep;
 
     mod raw {

@@ -3,7 +3,6 @@
 use crate::support::work;
 use crossbeam_utils::{Backoff, CachePadded};
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -102,15 +101,12 @@ fn keep_to_core(turn: usize) {
 #[cfg(not(target_os = "linux"))]
 fn keep_to_core(_: usize) {}
 
-/// Frees all that has been retired through crossbeam-epoch, and returns how long that took. It is
+/// Frees the nodes that have been retired, and returns how long that took. It is
 /// part of a run's cost, and would otherwise fall on the next contender.
 fn collect_garbage() -> Duration {
-    let (start, marker) = (Instant::now(), Arc::new(()));
-    let last = Arc::clone(&marker);
-    crossbeam_epoch::pin().defer(move || drop(last));
-    while Arc::strong_count(&marker) > 1 {
-        crossbeam_epoch::pin().flush();
-    }
+    let start = Instant::now();
+    // Enough for tens of megabytes.
+    (0..128).for_each(|_| handover::__garbage::collect());
     start.elapsed()
 }
 

@@ -6,7 +6,8 @@
 use crate::primitives::each_despite_panics;
 use crate::queue::GrowingRing;
 use crate::queue::batch::{Source, Target};
-use crate::wait::{Closed, Miss, Operation, WaitList};
+use crate::wait::{Caller, Closed, Miss, Operation, WaitList, Waiter};
+use std::task::Poll;
 
 /// See the module's description. Each list lies beside the end whose calls wake it.
 #[repr(C)]
@@ -25,6 +26,20 @@ impl<T> Buffered<T> {
         let list =
             || WaitList::with_room(capacity).expecting_waves(GrowingRing::<T>::is_small(capacity));
         Self { receivers: list().keeping_wakers(), ring, senders: list() }
+    }
+
+    /// Waits to set room aside for one message.
+    #[inline]
+    pub(super) fn poll_reserve(
+        &self,
+        waiter: &mut Waiter,
+        caller: Caller<'_>,
+    ) -> Poll<Result<(), Closed>> {
+        // Leaving the list runs wakers, which may panic before any permit owns the room.
+        let mut reserve = Reserve { channel: self, has_room: false };
+        let outcome = waiter.poll(&self.senders, caller, &mut reserve);
+        std::mem::forget(reserve);
+        outcome
     }
 
     pub(super) fn push_reserved(&self, message: &mut Option<T>) {
@@ -70,18 +85,29 @@ impl<T, S: Source<T>> Operation for Push<'_, T, S> {
     }
 }
 
-/// Setting room aside for one message.
-pub(super) struct Reserve<'a, T>(pub(super) &'a Buffered<T>);
+/// Setting room aside for one message. Dropping it gives that room back.
+struct Reserve<'a, T> {
+    channel: &'a Buffered<T>,
+    has_room: bool,
+}
 
-impl<T> Operation for Reserve<'_, T> {
+impl<T> Drop for Reserve<'_, T> {
+    fn drop(&mut self) {
+        if self.has_room {
+            self.channel.release();
+        }
+    }
+}
+
+impl<T> Operation for &mut Reserve<'_, T> {
     #[inline]
     fn attempt(&mut self, claimed: usize) -> Result<(), Miss> {
-        self.0.ring.reserve(1, claimed)
+        self.channel.ring.reserve(1, claimed).map(|()| self.has_room = true)
     }
 
     #[inline]
     fn available(&self) -> usize {
-        self.0.ring.pushable()
+        self.channel.ring.pushable()
     }
 }
 

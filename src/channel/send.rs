@@ -4,6 +4,7 @@ use super::buffered::Push;
 use super::progress::Progress;
 use super::shared::{Flavour, Shared};
 use super::{SendError, SendTimeoutError};
+use crate::primitives::each_despite_panics;
 use crate::wait::{self, Caller, Listener};
 use std::collections::VecDeque;
 use std::fmt;
@@ -114,10 +115,14 @@ impl<'a, T> SendMany<'a, T> {
 impl<T> Drop for SendMany<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        self.front.withdraw();
-        if let Some(message) = self.front.message.take() {
-            self.messages.push_front(message);
-        }
+        // Withdrawing drops a waker, which may panic.
+        each_despite_panics(|| {
+            self.front.withdraw();
+            if let Some(message) = self.front.message.take() {
+                self.messages.push_front(message);
+            }
+            false
+        });
     }
 }
 

@@ -3,7 +3,7 @@
 //! Messages travel in `Option`s that the caller owns. A failed send leaves its message there, and a
 //! large message is not copied from frame to frame.
 
-use super::buffered::{Buffered, Pop, Push, Reserve};
+use super::buffered::{Buffered, Pop, Push};
 use super::progress::Progress;
 use crate::primitives::{Handles, each_despite_panics};
 use crate::queue::{Exchange, Pledge};
@@ -145,7 +145,7 @@ impl<T> Shared<T> {
     pub(super) fn try_reserve(&self) -> Result<Pledge<T>, Refusal> {
         match &self.flavour {
             Flavour::Buffered(channel) => {
-                insist(|| Reserve(channel).attempt(channel.senders.claims.count()))
+                insist(|| channel.ring.reserve(1, channel.senders.claims.count()))
                     .map(|()| Pledge::NONE)
             }
             Flavour::Rendezvous(exchange) => exchange.try_pledge(),
@@ -160,8 +160,7 @@ impl<T> Shared<T> {
     ) -> Poll<Result<Pledge<T>, Closed>> {
         match &self.flavour {
             Flavour::Buffered(channel) => {
-                let room = progress.waiter.poll(&channel.senders, caller, Reserve(channel));
-                room.map_ok(|()| Pledge::NONE)
+                channel.poll_reserve(&mut progress.waiter, caller).map_ok(|()| Pledge::NONE)
             }
             Flavour::Rendezvous(exchange) => exchange.poll_pledge(progress.visit(), caller),
         }

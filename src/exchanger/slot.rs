@@ -178,15 +178,20 @@ impl<'a, T> Visit<'a, T> {
     /// Ends the visit and returns its own value. If it is too late for that, polling on is about to
     /// give the partner's.
     pub(super) fn withdraw(&mut self) -> Option<T> {
-        match mem::replace(&mut self.stage, Stage::Over) {
-            Stage::Arriving(value) => Some(value),
-            Stage::Posted(offer) => self.slot.retract(&offer).or_else(|| {
-                Path::MetWhileLeaving.note();
-                self.stage = Stage::Posted(offer);
-                None
-            }),
-            Stage::Over => None,
+        let offer = match mem::replace(&mut self.stage, Stage::Over) {
+            Stage::Arriving(value) => return Some(value),
+            Stage::Posted(offer) => offer,
+            Stage::Over => return None,
+        };
+        let value = self.slot.retract(&offer);
+        if value.is_some() {
+            // Its waker may panic. A value that is already being returned would then be leaked.
+            drop(offer);
+        } else {
+            Path::MetWhileLeaving.note();
+            self.stage = Stage::Posted(offer);
         }
+        value
     }
 }
 

@@ -8,7 +8,7 @@ use super::control::Control;
 use super::error::{Fault, PipelineError};
 use super::stats::{Gauge, Meter};
 use crate::pool::Panic;
-use crate::primitives::Arc;
+use crate::primitives::{Arc, contain};
 use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::{Pin, pin};
@@ -16,7 +16,7 @@ use std::task::{Context, Poll, ready};
 use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
 use tokio::task::coop::unconstrained;
-use tracing::{Instrument, Span};
+use tracing::Span;
 
 /// The owner of a pipeline's tasks. Dropping it aborts them.
 pub(super) struct Run {
@@ -116,20 +116,23 @@ impl Crew<'_> {
         F: Future<Output = Result<(), Fault>>,
     {
         let (control, gauge) = (self.control(), Arc::clone(&self.gauge));
-        let supervised = async move {
+        // Entered inside the catch, since a subscriber's panic must stop the pipeline too. And not
+        // by `Instrumented`, which leaks its future if the subscriber panics as that is dropped.
+        let span = self.span.clone();
+        async move {
             let mut work = pin!(work);
             let outcome = poll_fn(|context| {
-                catch_unwind(AssertUnwindSafe(|| work.as_mut().poll(context))).unwrap_or_else(
-                    |payload| Poll::Ready(Err(Fault::Panicked(Panic::new(payload)))),
-                )
+                let poll = || span.in_scope(|| work.as_mut().poll(context));
+                catch_unwind(AssertUnwindSafe(poll)).unwrap_or_else(|payload| {
+                    Poll::Ready(Err(Fault::Panicked(Panic::new(payload))))
+                })
             });
             if let Err(fault) = outcome.await {
                 let error = PipelineError::new(&gauge.name, fault);
-                tracing::debug!(%error, "stopping the pipeline");
+                contain(|| span.in_scope(|| tracing::debug!(%error, "stopping the pipeline")));
                 control.fail(error);
             }
-        };
-        supervised.instrument(self.span.clone())
+        }
     }
 
     /// Starts a task that a failure anywhere aborts.

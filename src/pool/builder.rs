@@ -1,13 +1,12 @@
 //! Configuring a pool and starting its threads.
 
-use super::contain::contain;
 use super::error::{BuildError, Panic};
 use super::handle::JobPool;
 use super::shared::Shared;
 use super::sleep::MAX_WORKERS;
 use super::worker::{Deques, Worker};
 use crate::channel::{self, Sender};
-use crate::primitives::Arc;
+use crate::primitives::{Arc, contain};
 use std::cell::Cell;
 use std::num::NonZero;
 use std::panic::{AssertUnwindSafe, catch_unwind};

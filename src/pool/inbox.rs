@@ -6,15 +6,14 @@
 //! The capacity binds only those who ask for it. They check and push under one lock, so together
 //! they never exceed it.
 
-use super::contain::contain;
 use super::raw::Entry;
-use crate::primitives::{Mutex, MutexGuard};
+use crate::primitives::{Mutex, MutexGuard, contain};
 use crate::queue::{Chain, Ring};
 use crate::wait::{Look, Miss, Refusal, WaitList, insist};
 use crossbeam_utils::CachePadded;
 
 /// The ring's slots, of 24 bytes each.
-const RING_SLOTS: usize = 1024;
+const RING_SLOTS: usize = if cfg!(miri) { 8 } else { 1024 };
 
 /// See the module's description.
 pub(super) struct Inbox {
@@ -47,7 +46,11 @@ impl Inbox {
         {
             let _ = insist(|| self.overflow.push(&mut entry, 1));
         }
-        entry.map_or(Ok(()), Err)
+        entry.map_or(Ok(()), |entry| {
+            // Waits out a close that has reached only the overflow, so that `is_closed` agrees.
+            drop(self.gate.lock());
+            Err(entry)
+        })
     }
 
     /// Finds room beyond what is `claimed`. While the guard lives, one push is within the capacity and will succeed.

@@ -44,7 +44,6 @@
 #![deny(unsafe_code)]
 
 mod builder;
-mod contain;
 mod error;
 mod fork_join;
 mod handle;

@@ -1,7 +1,6 @@
 //! What a pool's workers and handles share: every place where work can wait.
 
 use super::builder::Threads;
-use super::contain::contain;
 use super::error::JobError;
 use super::inbox::Inbox;
 use super::patience::Pace;
@@ -10,7 +9,7 @@ use super::raw::{Entry, Fork};
 use super::sleep::{Family, Sleep};
 use super::stats::Tally;
 use super::worker::Deques;
-use crate::primitives::{AtomicBool, AtomicU64, AtomicUsize, Mutex};
+use crate::primitives::{AtomicBool, AtomicU64, AtomicUsize, Mutex, contain};
 use crate::wait::Look;
 use crossbeam_utils::CachePadded;
 use std::collections::VecDeque;

@@ -4,8 +4,8 @@
 //! half of it is used, the worker lends its seat to a fresh thread for the next step, and sleeps
 //! until that returns.
 
-use super::contain::contain;
 use super::worker::{Deques, Worker};
+use crate::primitives::contain;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::thread;
 

@@ -21,7 +21,9 @@ mod watched;
 pub(crate) use backoff::{Backoff, lose_race, pause};
 pub(crate) use cell::UnsafeCell;
 pub(crate) use handles::Handles;
-pub(crate) use unwind::{discard_panic, each_despite_panics, panic_text};
+#[cfg(feature = "tokio")]
+pub(crate) use unwind::discard_panic;
+pub(crate) use unwind::{contain, each_despite_panics, panic_text, unwind_without};
 
 #[cfg(loom)]
 use loom as source;
@@ -45,6 +47,10 @@ pub(crate) use std::sync::Arc;
 
 use std::mem::MaybeUninit;
 use std::sync::PoisonError;
+
+/// Whether the target has threads and a clock. Where it has not, asking for either traps, so the
+/// generic functions that would do so assert this at compile time.
+pub(crate) const HAS_OS: bool = !cfg!(all(target_family = "wasm", target_os = "unknown"));
 
 /// Declares a function that is `const`, except under loom, whose atomics are made at run time.
 macro_rules! const_fn {

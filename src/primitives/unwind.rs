@@ -23,6 +23,19 @@ pub(crate) fn each_despite_panics(mut step: impl FnMut() -> bool) {
     }
 }
 
+/// Runs code of the user's whose panic has nobody to go to. The panic hook has reported it.
+#[inline]
+pub(crate) fn contain(action: impl FnOnce()) {
+    catch_unwind(AssertUnwindSafe(action)).unwrap_or_else(discard_panic);
+}
+
+/// Passes on a panic, having dropped `rest` first: a second panic while unwinding would abort.
+#[cold]
+pub(crate) fn unwind_without<T>(rest: T, payload: Box<dyn Any + Send>) -> ! {
+    contain(|| drop(rest));
+    resume_unwind(payload)
+}
+
 /// Drops a caught panic, whose destructor can panic too. Such a chain may be endless, so the third
 /// payload is leaked.
 #[cold]

@@ -63,6 +63,7 @@ pub(crate) async fn within<R>(
     timeout: std::time::Duration,
     mut operation: impl FnMut(Caller<'_>) -> Poll<R>,
 ) -> Option<R> {
+    const { assert!(crate::primitives::HAS_OS, "this target has no clock, so a call cannot time out") };
     let mut timer = std::pin::pin!(None);
     std::future::poll_fn(|context| {
         let caller = Caller { may_spin: !timeout.is_zero(), ..Caller::future(context) };

@@ -3,7 +3,7 @@
 use super::budget::warn_of_blocking;
 use super::caller::{Caller, Kind};
 use super::spin::YIELD_TIME;
-use crate::primitives::{Arc, AtomicBool, per_thread, thread};
+use crate::primitives::{Arc, AtomicBool, HAS_OS, per_thread, thread};
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::task::{Poll, Wake, Waker};
@@ -83,7 +83,10 @@ impl Parker {
             if self.alarm.rung.swap(false, Acquire) {
                 return true;
             }
-            warn_of_blocking(instead);
+            if warn_of_blocking(instead) {
+                // The subscriber may have taken its time, or have parked and used up our token.
+                continue;
+            }
             match left {
                 // loom's timeouts never fire.
                 #[cfg(not(loom))]
@@ -101,6 +104,7 @@ pub(crate) fn block_on<R>(
     deadline: Deadline,
     mut poll: impl FnMut(Caller<'_>) -> Poll<R>,
 ) -> Option<R> {
+    const { assert!(HAS_OS, "this target has no threads, so a call cannot block: await it instead") };
     // The thread-local is gone if this call comes from another thread-local's destructor.
     let parker = IDLE_PARKER.try_with(Cell::take).ok().flatten().unwrap_or_else(Parker::new);
     let output = loop {

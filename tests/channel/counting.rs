@@ -2,7 +2,7 @@
 
 use crate::calls::{each, each_call};
 use crate::flavour::{ALL, BOUNDED, BUFFERED, Flavour};
-use crate::support::{Rng, Task, finish};
+use crate::support::{Rng, Task, finish, scaled};
 use handover::channel::{TryRecvError, bounded};
 use std::collections::VecDeque;
 use std::thread;
@@ -17,7 +17,7 @@ fn length_is_right_after_every_send_and_receive() {
             let full = Some(length) == flavour.0;
             assert_eq!((sender.is_full(), receiver.is_full()), (full, full));
         };
-        for count in [300, 1, 17, 1500, 2, 300].map(|count| flavour.room_for(count)) {
+        for count in [300, 1, 17, 1500, 2, 300].map(|count| flavour.room_for(scaled(count))) {
             for message in 0..count {
                 sender.try_send(message).unwrap();
                 check(message + 1);
@@ -33,7 +33,7 @@ fn length_is_right_after_every_send_and_receive() {
 
 #[test]
 fn capacity_is_exact() {
-    for capacity in (0..=9).chain([63, 64, 65, 1023, 1024, 1025, 4096, 4097, 16_384]) {
+    for capacity in (0..=9).chain([63, 64, 65, 1023, 1024, 1025, 4096, 4097, 16_384].map(scaled)) {
         let (sender, receiver) = bounded(capacity);
         assert_eq!((sender.capacity(), receiver.capacity()), (Some(capacity), Some(capacity)));
         for _ in 0..2 {
@@ -86,7 +86,7 @@ fn try_calls_never_fail_for_a_slot_that_another_thread_is_using() {
         thread::scope(|scope| {
             for _ in 0..4 {
                 scope.spawn(|| {
-                    for message in 0..5000 {
+                    for message in 0..scaled(5000) {
                         assert_eq!(sender.try_send(message), Ok(()));
                         assert!(receiver.try_recv().is_ok());
                     }
@@ -130,10 +130,10 @@ fn agrees_with_a_model(flavour: Flavour, seed: u64) {
     let capacity = flavour.0.unwrap_or(usize::MAX);
     let (mut model, mut permits, mut numbers) = (VecDeque::new(), Vec::new(), 0..);
     if seed.is_multiple_of(2) {
-        model.extend(numbers.by_ref().take(flavour.0.unwrap_or(500)));
+        model.extend(numbers.by_ref().take(flavour.0.unwrap_or(scaled(500))));
         finish(sender.send_many(&mut model.clone())).unwrap();
     }
-    for _ in 0..2000 {
+    for _ in 0..scaled(2000) {
         let room = capacity - model.len() - permits.len();
         assert_eq!((receiver.len(), sender.is_full()), (model.len(), room == 0));
         let message: usize = numbers.next().unwrap();

@@ -10,8 +10,13 @@ pub const RENDEZVOUS: Flavour = Flavour(Some(0));
 pub const ONE: Flavour = Flavour(Some(1));
 pub const RING: Flavour = Flavour(Some(if cfg!(loom) { 2 } else { 4 }));
 pub const ODD_RING: Flavour = Flavour(Some(7));
-/// A bound too large for a ring, even of empty messages: it allocates as it fills.
-pub const LARGE: Flavour = Flavour(Some(if cfg!(loom) { 3 } else { 8200 }));
+/// A bound so large that it gives memory back after a burst.
+pub const LARGE: Flavour = Flavour(Some(match () {
+    () if cfg!(loom) => 3,
+    () if cfg!(miri) => 20,
+    () if cfg!(handover_slow) => 1100,
+    () => 8200,
+}));
 pub const UNBOUNDED: Flavour = Flavour(None);
 
 pub const ALL: &[Flavour] = if cfg!(loom) {

@@ -1,6 +1,6 @@
 //! The channels, through their public API. Most tests run on every flavour and every call.
 
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", not(any(miri, handover_slow))))]
 #[path = "../support/processor.rs"]
 mod processor;
 #[path = "../support/mod.rs"]
@@ -16,6 +16,8 @@ mod compatibility;
 mod counting;
 mod executors;
 mod messages;
+// Fairness shows only over thousands of operations.
+#[cfg(not(miri))]
 mod neighbour;
 mod oneshot;
 mod permits;

@@ -2,7 +2,7 @@
 
 use crate::calls::{RECEIVES, TRANSMITS, each};
 use crate::flavour::{ALL, BOUNDED, Flavour};
-use crate::support::{Task, finish};
+use crate::support::{Task, finish, scaled};
 use handover::channel::oneshot;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
@@ -72,16 +72,19 @@ fn zero_sized_messages_have_exact_capacity_and_drop_counts() {
     each(ALL, |flavour| {
         DROPPED.store(0, SeqCst);
         let (sender, receiver) = flavour.channel();
-        let sent = (0..9000).filter(|_| sender.try_send(Nothing).is_ok()).count();
-        assert_eq!((sent, DROPPED.load(SeqCst)), (flavour.room_for(9000), 9000 - sent));
+        let sent = (0..scaled(9000)).filter(|_| sender.try_send(Nothing).is_ok()).count();
+        assert_eq!(
+            (sent, DROPPED.load(SeqCst)),
+            (flavour.room_for(scaled(9000)), scaled(9000) - sent)
+        );
 
         let mut buffer = Vec::new();
         let _ = Task::new(receiver.recv_many(&mut buffer, 3)).poll();
         assert_eq!((buffer.len(), receiver.len()), (sent.min(3), sent.saturating_sub(3)));
         drop((buffer, receiver));
-        assert_eq!(DROPPED.load(SeqCst), 9000);
+        assert_eq!(DROPPED.load(SeqCst), scaled(9000));
         drop(sender);
-        assert_eq!(DROPPED.load(SeqCst), 9000);
+        assert_eq!(DROPPED.load(SeqCst), scaled(9000));
     });
 }
 

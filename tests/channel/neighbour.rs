@@ -280,7 +280,7 @@ fn starving_receive_that_is_never_polled_holds_back_one_message_at_most() {
 }
 
 /// These measure the processor time of a thread, which a busy machine does not stretch.
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", not(any(miri, handover_slow))))]
 mod processor_time {
     use super::*;
     use crate::processor::time_on_one_core;

@@ -1,7 +1,7 @@
 //! The channel for one message.
 
 use crate::closing::race;
-use crate::support::{Drops, OnDrop, Task, Wakes, finish, panics, watchdog};
+use crate::support::{Drops, OnDrop, Task, Wakes, finish, panics, scaled, watchdog};
 use crate::wakers::{Inline, panicking_waker};
 use futures::future::FusedFuture;
 use handover::channel::RecvTimeoutError;
@@ -163,7 +163,7 @@ fn works_inside_the_destructor_of_a_thread_local() {
 fn exactly_one_side_owns_a_message_sent_during_a_close() {
     watchdog(|| {
         let drops = Drops::new();
-        let (senders, receivers): (Vec<_>, Vec<_>) = (0..20_000).map(|_| channel()).unzip();
+        let (senders, receivers): (Vec<_>, Vec<_>) = (0..scaled(20_000)).map(|_| channel()).unzip();
         let send = || Vec::from_iter(senders.into_iter().map(|it| it.send(drops.track()).is_ok()));
         let receive = || {
             Vec::from_iter(receivers.into_iter().map(|mut receiver| {

@@ -2,7 +2,7 @@
 
 use crate::calls::{RECEIVES, TRANSMITS, each, each_call};
 use crate::flavour::{ALL, BOUNDED, BUFFERED, LIMITED};
-use crate::support::{Task, finish};
+use crate::support::{Task, finish, scaled};
 use handover::channel::{SendError, TryRecvError, TrySendError, bounded};
 
 #[test]
@@ -22,7 +22,7 @@ fn permits_hold_all_the_room_until_they_are_dropped() {
 
 #[test]
 fn every_unit_of_a_large_bound_can_be_reserved() {
-    for capacity in [1024, 8192, 16_383, 16_384, 20_000] {
+    for capacity in [1024, 8192, 16_383, 16_384, 20_000].map(scaled) {
         let (sender, receiver) = bounded(capacity);
         let permits = Vec::from_iter(std::iter::from_fn(|| sender.try_reserve().ok()));
         permits.into_iter().for_each(|permit| permit.send(()).unwrap());

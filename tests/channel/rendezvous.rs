@@ -2,7 +2,7 @@
 
 use crate::calls::{RECEIVES, TRANSMITS, Transmit, each_call, each_pair};
 use crate::flavour::{Flavour, RENDEZVOUS};
-use crate::support::{Rng, Task, finish};
+use crate::support::{Rng, Task, finish, scaled};
 use handover::channel::{TryRecvError, TrySendError, rendezvous};
 use std::task::Poll;
 
@@ -143,7 +143,7 @@ fn order_survives_any_pattern_of_dropped_receives() {
         let (mut producer, mut expected) = (Task::parked(producer), 0..);
         let mut got = |message: Option<usize>| assert_eq!(message, expected.next());
         let mut receives: Vec<Task<'_, Option<usize>>> = Vec::new();
-        for _ in 0..2000 {
+        for _ in 0..scaled(2000) {
             let index = rng.below(receives.len().max(1));
             match rng.below(6) {
                 0 => assert!(producer.poll().is_pending()),
@@ -167,6 +167,6 @@ fn order_survives_any_pattern_of_dropped_receives() {
             let stirring = producer.is_woken() || receives.iter().any(Task::is_woken);
             assert!(stirring || receives.is_empty(), "a send and a receive are both asleep");
         }
-        assert!(expected.start > 100);
+        assert!(expected.start > scaled(2000) / 20);
     });
 }

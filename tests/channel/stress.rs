@@ -4,7 +4,7 @@
 
 use crate::calls::{BLOCKS, RECEIVES, TRANSMITS, each};
 use crate::flavour::{ALL, Flavour, RENDEZVOUS};
-use crate::support::{Rng, Task, eventually};
+use crate::support::{Rng, Task, eventually, scaled};
 use futures::StreamExt;
 use futures::executor::block_on;
 use handover::channel::{Receiver, Sender};
@@ -38,7 +38,7 @@ fn maybe_cancel<T>(rng: &mut Rng, future: impl Future<Output = T>) -> Option<T> 
         if let Poll::Ready(output) = task.poll_once() {
             return Some(output);
         }
-        (0..rng.below(300)).for_each(|_| std::hint::spin_loop());
+        (0..rng.below(scaled(300))).for_each(|_| std::hint::spin_loop());
     }
     None
 }
@@ -117,7 +117,12 @@ fn run(flavour: Flavour, seed: u64, close_early: bool) {
         let producers: [_; SIDE] = std::array::from_fn(|id| {
             scope.spawn(move || {
                 let closes = close_early && id == 0;
-                let account = produce(sender, id, if closes { 50 } else { 400 }, &mut rng(id));
+                let account = produce(
+                    sender,
+                    id,
+                    if closes { scaled(50) } else { scaled(400) },
+                    &mut rng(id),
+                );
                 if closes {
                     sender.close();
                 }

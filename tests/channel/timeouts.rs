@@ -110,7 +110,7 @@ mod on_tokio {
     async fn zero_timeout_still_does_what_is_ready_with_the_budget_spent() {
         for flavour in ALL {
             let (sender, receiver) = flavour.channel();
-            for message in 0..1500 {
+            for message in 0..crate::support::scaled(1500) {
                 let receive = Task::parked(receiver.recv());
                 assert_eq!(sender.send_timeout(message, Duration::ZERO).await, Ok(()));
                 drop(receive);

@@ -2,49 +2,13 @@
 
 use crate::calls::{RECEIVES, TRANSMITS, each_call, each_pair};
 use crate::flavour::{ALL, BOUNDED, LIMITED};
-use crate::support::{Drops, Task, panics, waker_fn};
+use crate::support::{Drops, Task, Touch, panics, spy, waker_fn};
 use futures::future::BoxFuture;
 use std::panic::resume_unwind;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll, RawWaker, RawWakerVTable, Wake, Waker};
-
-/// Something done to a waker.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Touch {
-    Clone,
-    Wake,
-    Drop,
-}
-
-/// A waker that reports everything done to it.
-pub fn spy(report: impl Fn(Touch) + Send + Sync + 'static) -> Waker {
-    type Report = Arc<dyn Fn(Touch) + Send + Sync>;
-
-    fn raw(report: Report) -> RawWaker {
-        RawWaker::new(Box::into_raw(Box::new(report)).cast(), &TABLE)
-    }
-    fn tell(data: *const (), touch: Touch) -> Report {
-        // SAFETY: the table is only given pointers from `raw` that are still live.
-        let report = unsafe { &*data.cast::<Report>() };
-        report(touch);
-        Arc::clone(report)
-    }
-    fn end(data: *const (), touch: Touch) {
-        // SAFETY: as in `tell`, and this is the pointer's last use.
-        let report = unsafe { Box::from_raw(data.cast::<Report>().cast_mut()) };
-        report(touch);
-    }
-    static TABLE: RawWakerVTable = RawWakerVTable::new(
-        |data| raw(tell(data, Touch::Clone)),
-        |data| end(data, Touch::Wake),
-        |data| drop(tell(data, Touch::Wake)),
-        |data| end(data, Touch::Drop),
-    );
-    // SAFETY: each waker owns one box, and the closure in it is `Send + Sync`.
-    unsafe { Waker::from_raw(raw(Arc::new(report))) }
-}
+use std::task::{Context, Poll, Wake, Waker};
 
 pub fn panicking_waker() -> Waker {
     waker_fn(|| resume_unwind(Box::new("a waker panicked")))

@@ -2,8 +2,7 @@
 
 use crate::calls::{BLOCKS, RECEIVES, TRANSMITS, each, each_call, each_pair};
 use crate::flavour::{ALL, BOUNDED, BUFFERED};
-use crate::support::{Task, Wakes, finish};
-use crate::wakers::{Touch, spy};
+use crate::support::{Task, Touch, Wakes, finish, spy};
 use futures::executor::block_on;
 use std::sync::Once;
 use std::task::Poll;

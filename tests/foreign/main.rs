@@ -3,6 +3,9 @@
 
 #![cfg(not(loom))]
 
+#[path = "../properties/calls.rs"]
+#[allow(dead_code, reason = "the scripts here use a part of it")]
+mod calls;
 #[path = "../subjects/mod.rs"]
 mod subjects;
 #[path = "../support/mod.rs"]
@@ -14,6 +17,10 @@ mod garbage;
 mod iterators;
 mod oneshot;
 mod pool;
+mod scripts;
+#[cfg(feature = "tokio")]
+mod subscribers;
+mod wakers;
 
 use handover::pool::JobPool;
 use std::sync::Arc;

@@ -1,4 +1,4 @@
-use crate::support::{Drops, Task, allocator, eventually, panics, waker_fn, watchdog};
+use crate::support::{Drops, Task, allocator, eventually, panics, scaled, waker_fn, watchdog};
 use crate::{hold, pool};
 use handover::pool::{Job, JobError, JobPool};
 use std::cell::Cell;
@@ -95,7 +95,7 @@ fn cancel_drops_the_closure_at_once_and_it_never_runs() {
 fn cancel_racing_the_start_has_one_winner() {
     let (pool, drops) = (pool(2), Drops::new());
     let mut started = 0;
-    for round in 0..if cfg!(miri) { 20 } else { 5000 } {
+    for round in 0..scaled(5000) {
         let capture = drops.track();
         let job = pool.spawn(move || capture);
         (0..round % 64).for_each(|_| std::hint::spin_loop());
@@ -131,10 +131,10 @@ fn job_is_one_allocation() {
     let held = hold(&pool);
     let mut jobs = Vec::with_capacity(1000);
     let ((), usage) = allocator::measure(|| {
-        jobs.extend((0..500).map(|number| pool.spawn(move || [number; 9])));
-        jobs.extend((0..500).map(|number| pool.try_submit(move || [number; 9]).unwrap()));
+        jobs.extend((0..scaled(500)).map(|number| pool.spawn(move || [number; 9])));
+        jobs.extend((0..scaled(500)).map(|number| pool.try_submit(move || [number; 9]).unwrap()));
     });
-    assert_eq!(usage.allocations, 1000);
+    assert_eq!(usage.allocations, 2 * scaled(500));
     drop(held);
 }
 

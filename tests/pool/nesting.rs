@@ -249,7 +249,7 @@ fn first_poll_inside_a_job_leaves_the_task_its_turn() {
 #[cfg(target_os = "linux")]
 #[cfg_attr(miri, ignore = "reads /proc")]
 fn polls_inside_a_job_leave_the_job_to_a_free_worker() {
-    use crate::support::PATIENCE;
+    use crate::support::{PATIENCE, scaled};
     use futures::FutureExt;
 
     watchdog(|| {
@@ -261,7 +261,7 @@ fn polls_inside_a_job_leave_the_job_to_a_free_worker() {
             let other = other.unwrap().unwrap();
             eventually(|| other.is_asleep());
             let mut job = inner.spawn(move || receiver.recv_timeout(PATIENCE));
-            (0..1000).for_each(|_| assert!((&mut job).now_or_never().is_none()));
+            (0..scaled(1000)).for_each(|_| assert!((&mut job).now_or_never().is_none()));
             sender.send(7).unwrap();
             block_on(job).unwrap()
         });

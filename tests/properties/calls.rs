@@ -1,20 +1,26 @@
 //! Every call as a future that owns its handle, with one type of outcome.
 
 use crate::subjects::{Rx, Tx};
-use crate::support::Tracked;
+use crate::support::{OnDrop, Tracked};
 use futures::SinkExt;
 use futures::future::{LocalBoxFuture, poll_fn};
 use handover::channel::{OwnedPermit, SenderSink};
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::time::Duration;
 
 pub type Id = usize;
 
 pub struct Message {
     pub tracked: Tracked,
-    /// Lets the test see which messages are alive.
-    pub _life: Arc<()>,
+    /// It is dropped with the message, and runs only if no [`Outcome`] names that.
+    pub unseen: OnDrop,
+}
+
+impl Message {
+    pub fn into_id(self) -> Id {
+        self.unseen.defuse();
+        self.tracked.id
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -97,7 +103,7 @@ impl Outcome {
 }
 
 fn ids(messages: impl IntoIterator<Item = Message>) -> Vec<Id> {
-    messages.into_iter().map(|message| message.tracked.id).collect()
+    messages.into_iter().map(Message::into_id).collect()
 }
 
 pub enum Permit {
@@ -146,7 +152,7 @@ pub fn send(call: Call, tx: Tx<Message>, mut messages: VecDeque<Message>) -> Run
                 .map_err(|e| refusal(e.is_closed(), e.into_inner())),
             Call::ForceSend => match sender().force_send(next()) {
                 Ok(displaced) => {
-                    displaced.map_or(Ok(()), |old| Err(Outcome::Displaced(old.tracked.id)))
+                    displaced.map_or(Ok(()), |old| Err(Outcome::Displaced(old.into_id())))
                 }
                 Err(error) => Err(refusal(true, error.0)),
             },

@@ -5,7 +5,7 @@ use crate::calls::{self, Call, Id, Message, Outcome, Permit, Running};
 use crate::rendezvous::Rendezvous;
 use crate::script::{Side, Step};
 use crate::subjects::{End, Rx, Subject, Tx};
-use crate::support::{Drops, Task};
+use crate::support::{Drops, OnDrop, Task};
 use handover::channel::{WeakReceiver, WeakSender};
 use std::cell::RefCell;
 use std::collections::VecDeque;
@@ -192,7 +192,7 @@ impl World {
         let messages = (0..call.messages()).map(|_| {
             let life = Arc::new(());
             self.scene.lives.push(Arc::downgrade(&life));
-            Message { tracked: self.drops.track(), _life: life }
+            Message { tracked: self.drops.track(), unseen: OnDrop::new(move || drop(life)) }
         });
         let future = Rc::new(RefCell::new(start(messages.collect())));
         let (messages, task) = ((first..first + call.messages()).collect(), task_for(&future));

@@ -1,6 +1,6 @@
 //! `DualQueue`. The rendezvous channel's tests cover the exchange beneath it further.
 
-use crate::support::{Drops, Rng, Task, finish, watchdog};
+use crate::support::{Drops, Rng, Task, finish, scaled, watchdog};
 use handover::channel::{
     RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
 };
@@ -37,7 +37,7 @@ fn waiters_are_served_in_the_order_they_came() {
 fn random_withdrawals_keep_the_order_of_the_rest() {
     let (queue, drops, mut rng) = (DualQueue::new(), Drops::new(), Rng::new(1));
     let mut puts = Vec::new();
-    for _ in 0..5000 {
+    for _ in 0..scaled(5000) {
         match rng.below(16) {
             0 => {
                 let first = (!puts.is_empty()).then(|| puts.remove(0));
@@ -122,12 +122,13 @@ async fn async_calls_time_out_or_meet() {
 
 #[test]
 fn timed_calls_that_race_their_deadlines_are_exact() {
+    const LAST: usize = scaled(3000);
     watchdog(|| {
         let queue = &DualQueue::new();
         let brief = |rng: &mut Rng| Duration::from_micros(rng.below(20) as u64);
         let put = move |id: usize| {
             let mut rng = Rng::new(id as u64);
-            let values = (id..3000).step_by(2);
+            let values = (id..LAST).step_by(2);
             Vec::from_iter(
                 values.filter(|&it| queue.put_blocking_timeout(it, brief(&mut rng)).is_ok()),
             )
@@ -145,12 +146,12 @@ fn timed_calls_that_race_their_deadlines_are_exact() {
             let takers = [2, 3].map(|seed| scope.spawn(move || take(seed)));
             let putters = [0, 1].map(|id| scope.spawn(move || put(id)));
             let mut given = putters.map(|thread| thread.join().unwrap()).concat();
-            given.extend(queue.put_blocking(3000).map(|()| 3000));
+            given.extend(queue.put_blocking(LAST).map(|()| LAST));
             queue.close();
             (given, takers.map(|thread| thread.join().unwrap()).concat())
         });
         given.sort_unstable();
         taken.sort_unstable();
-        assert!(given == taken && given.ends_with(&[3000]));
+        assert!(given == taken && given.ends_with(&[LAST]));
     });
 }

@@ -1,6 +1,6 @@
 //! `ArrayQueue` and `SegQueue`, under the same tests.
 
-use crate::support::{Drops, Rng, panics, watchdog};
+use crate::support::{Drops, Rng, panics, scaled, watchdog};
 use handover::queue::{ArrayQueue, SegQueue};
 use std::collections::VecDeque;
 use std::fmt::Debug;
@@ -9,7 +9,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 
 /// An `ArrayQueue` of each capacity, and a `SegQueue`.
-const CAPACITIES: [Option<usize>; 6] = [Some(1), Some(2), Some(7), Some(64), Some(1000), None];
+const CAPACITIES: [Option<usize>; 6] =
+    [Some(1), Some(2), Some(7), Some(64), Some(scaled(1000)), None];
 
 enum Queue<T> {
     Array(ArrayQueue<T>),
@@ -84,12 +85,12 @@ fn agrees_with_a_model<T: PartialEq + Debug + 'static>(phase: usize, make: fn(us
 
 #[test]
 fn small_values_agree_with_a_model() {
-    agrees_with_a_model(2500, |step| step);
+    agrees_with_a_model(scaled(2500), |step| step);
 }
 
 #[test]
 fn zero_sized_values_agree_with_a_model() {
-    agrees_with_a_model(2500, |_| ());
+    agrees_with_a_model(scaled(2500), |_| ());
 }
 
 #[test]
@@ -103,12 +104,12 @@ fn over_aligned_values_agree_with_a_model() {
     #[repr(align(512))]
     struct Aligned(usize);
 
-    agrees_with_a_model(100, Aligned);
+    agrees_with_a_model(scaled(100), Aligned);
 }
 
 #[test]
 fn dropped_queue_drops_what_is_left_once_although_some_of_it_panics() {
-    for (popped, left) in [(0, 0), (0, 5), (3, 1), (8, 8), (24, 100), (1500, 900)] {
+    for (popped, left) in [(0, 0), (0, 5), (3, 1), (8, 8), (24, 100), (scaled(1500), scaled(900))] {
         each(move |queue, capacity| {
             let drops = Drops::new();
             for _ in 0..popped {
@@ -146,7 +147,7 @@ fn capacity_that_cannot_be_allocated_panics() {
 /// Three threads push, forcing if `force`, and three pop.
 fn comes_out_once_and_in_order(queue: Queue<usize>, force: bool) {
     const SIDE: usize = 3;
-    let total = SIDE * 500;
+    let total = SIDE * scaled(500);
     let (queue, out) = (&queue, &AtomicUsize::new(0));
     let produce = move |id| {
         let mut displaced = Vec::new();
@@ -208,7 +209,7 @@ fn queue_is_never_falsely_empty_or_full() {
         thread::scope(|scope| {
             for _ in 0..threads {
                 scope.spawn(|| {
-                    for value in 0..5000 {
+                    for value in 0..scaled(5000) {
                         assert_eq!(queue.push(value), Ok(()));
                         assert!((1..=threads).contains(&queue.state().0));
                         assert!(queue.pop().is_some());

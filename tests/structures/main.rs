@@ -5,7 +5,7 @@
 
 #![cfg(not(loom))]
 
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", not(any(miri, handover_slow))))]
 #[path = "../support/processor.rs"]
 mod processor;
 #[path = "../support/mod.rs"]
@@ -17,6 +17,8 @@ mod collections;
 mod counters;
 mod exchanger;
 mod waiting;
+
+use support::scaled;
 
 #[global_allocator]
 static ALLOCATOR: support::allocator::Counting = support::allocator::Counting;
@@ -34,11 +36,6 @@ fn on_threads<R: Send>(count: usize, body: impl Fn(usize) -> R + Sync) -> Vec<R>
         let threads: Vec<_> = (0..count).map(spawn).collect();
         threads.into_iter().map(|thread| thread.join().unwrap()).collect()
     })
-}
-
-/// `count`, or far fewer under Miri.
-const fn scaled(count: usize) -> usize {
-    if cfg!(miri) { count / 500 + 10 } else { count }
 }
 
 /// Checks that `values` are `0..count`, once each.

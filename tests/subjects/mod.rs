@@ -16,8 +16,8 @@ use handover::awaitable::Awaitable;
 use handover::channel::{bounded, unbounded};
 use handover::queue::{BlockingQueue, DualQueue};
 
-/// A bound too large for a ring, whatever the message.
-pub const LARGE: usize = 8200;
+/// A bound so large that it gives memory back after a burst.
+pub const LARGE: usize = if cfg!(handover_slow) { 1100 } else { 8200 };
 
 /// Which of the values it holds a collection gives out next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -69,6 +69,11 @@ impl OnDrop {
     pub fn new(action: impl FnOnce() + Send + Sync + 'static) -> Self {
         Self(Some(Box::new(action)))
     }
+
+    /// Drops the closure without running it.
+    pub fn defuse(mut self) {
+        self.0 = None;
+    }
 }
 
 impl Drop for OnDrop {

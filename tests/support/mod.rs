@@ -22,7 +22,12 @@ pub use spy::{Touch, spy};
 pub use task::{Task, Wakes, cancel_after, finish, waker_fn};
 pub use watchdog::{PATIENCE, eventually, watchdog};
 
-/// `size`, or under Miri, which is thousands of times slower, something near its square root.
+/// `size`, or less where that would take too long. Sanitizers and emulators, which are built with
+/// `handover_slow`, run ten times slower, and Miri thousands of times.
 pub const fn scaled(size: usize) -> usize {
-    if cfg!(miri) && size > 16 { 12 + size.isqrt() / 4 } else { size }
+    match size {
+        17.. if cfg!(miri) => 12 + size.isqrt() / 8,
+        2000.. if cfg!(handover_slow) => size / 10,
+        _ => size,
+    }
 }

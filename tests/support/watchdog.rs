@@ -5,8 +5,9 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
 
-/// How long something may take before it counts as a hang. Generous, for busy machines.
-pub const PATIENCE: Duration = Duration::from_secs(60);
+/// How long something may take before it counts as a hang. Generous, for busy machines. Miri's clock
+/// counts the steps of the program, and skips ahead when every thread is asleep.
+pub const PATIENCE: Duration = Duration::from_secs(if cfg!(miri) { 3600 } else { 60 });
 
 /// Runs `test` on a new thread, and panics if it has not ended within [`PATIENCE`].
 #[track_caller]

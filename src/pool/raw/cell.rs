@@ -5,9 +5,8 @@
 //! the claimant until it fires `done`, and to the `Outcome` afterwards.
 
 use super::deque::Pointer;
-use crate::pool::contain::contain;
 use crate::pool::error::JobError;
-use crate::primitives::{Arc, AtomicBool, UnsafeCell};
+use crate::primitives::{Arc, AtomicBool, UnsafeCell, contain};
 use crate::wait::Signal;
 use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind};

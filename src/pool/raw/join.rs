@@ -1,9 +1,8 @@
 //! `join`: offer the right half, run the left, and take the right back unless it was stolen.
 
 use super::fork::{AbortOnUnwind, Fork, Header};
-use crate::pool::contain::unwind_without;
 use crate::pool::worker::Worker;
-use crate::primitives::{AtomicBool, UnsafeCell};
+use crate::primitives::{AtomicBool, UnsafeCell, unwind_without};
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;

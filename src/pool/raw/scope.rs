@@ -1,11 +1,10 @@
 //! `scope`: any number of boxed forks, and a count of those that have not finished.
 
 use super::fork::{AbortOnUnwind, Fork, Header};
-use crate::pool::contain::{contain, unwind_without};
 use crate::pool::shared::Shared;
 use crate::pool::sleep::Family;
 use crate::pool::worker::Worker;
-use crate::primitives::{Arc, AtomicUsize, Mutex};
+use crate::primitives::{Arc, AtomicUsize, Mutex, contain, unwind_without};
 use std::any::Any;
 use std::fmt;
 use std::marker::PhantomData;

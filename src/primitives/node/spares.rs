@@ -47,11 +47,12 @@ std::thread_local! {
 pub(super) struct Class(usize);
 
 impl Class {
-    /// The smallest class that can hold an `N`, which must not be zero-sized. There is none under loom
-    /// or crossbeam's flag for sanitizers, so that those see every node freed.
+    /// The smallest class that can hold an `N`, which must not be zero-sized. There is none under loom,
+    /// Miri or crossbeam's flag for sanitizers, so that those see every node freed.
     pub(super) const fn of<N>() -> Option<Self> {
         let index = (size_of::<N>() - 1) / GRAIN;
-        if !cfg!(any(loom, crossbeam_sanitize)) && index < CLASSES && align_of::<N>() <= GRAIN {
+        if !cfg!(any(loom, miri, crossbeam_sanitize)) && index < CLASSES && align_of::<N>() <= GRAIN
+        {
             Some(Self(index))
         } else {
             None

@@ -8,7 +8,7 @@ use std::ptr;
 use std::sync::atomic::Ordering::SeqCst;
 
 /// A bound up to this keeps whatever ring it has come to need.
-const KEPT_SLOTS: usize = if cfg!(loom) { 2 } else { 1024 };
+const KEPT_SLOTS: usize = if cfg!(any(loom, miri)) { 2 } else { 1024 };
 
 /// See the [module's description](super). The pushing side comes first, and the popping side last.
 #[repr(C)]

@@ -30,4 +30,6 @@ pub(super) fn defer_if_trusted(_: &Waker) -> bool {
     false
 }
 
-pub(in crate::wait) fn warn_of_blocking(_: &'static str) {}
+pub(in crate::wait) fn warn_of_blocking(_: &'static str) -> bool {
+    false
+}

@@ -1,5 +1,6 @@
 //! What tokio tells of its budget and its driver.
 
+use crate::primitives::contain;
 use std::cell::{Cell, RefCell};
 use std::mem::{self, ManuallyDrop};
 use std::task::{Context, RawWaker, RawWakerVTable, Waker};
@@ -92,18 +93,24 @@ pub(super) fn defer_if_trusted(waker: &Waker) -> bool {
 
 /// Logs a warning, once for each thread and call, if this thread is about to sleep inside a task or
 /// a runtime's `block_on`. Only those have a budget: `spawn_blocking` and `block_in_place` have none.
-pub(in crate::wait) fn warn_of_blocking(instead: &'static str) {
+/// Returns whether it did.
+pub(in crate::wait) fn warn_of_blocking(instead: &'static str) -> bool {
     let is_new = || WARNED.try_with(|warned| !warned.borrow().contains(&instead)) == Ok(true);
     let has_budget = || {
         // Dropping the guard of the first unit puts back the budget as it was.
         let _restore = coop::poll_proceed(&mut Context::from_waker(Waker::noop()));
         use_up()
     };
-    if Handle::try_current().is_ok() && is_new() && has_budget() {
+    let is_due = Handle::try_current().is_ok() && is_new() && has_budget();
+    if is_due {
         WARNED.with_borrow_mut(|warned| warned.push(instead));
-        tracing::warn!(
-            target: "handover",
-            "a blocking call is holding up a thread of the async runtime; await `{instead}` instead"
-        );
+        // The caller may have lent its stack to the pool, and then must not unwind.
+        contain(|| {
+            tracing::warn!(
+                target: "handover",
+                "a blocking call is holding up a thread of the async runtime; await `{instead}` instead"
+            );
+        });
     }
+    is_due
 }

@@ -1,6 +1,5 @@
 //! Yielding, starvation, and using no processor while waiting.
 
-use crate::scaled;
 use crate::support::Task;
 use std::task::Poll;
 use std::time::Duration;
@@ -9,7 +8,7 @@ use std::time::Duration;
 /// on an executor nested in a tokio task, whose budget is never refilled.
 pub fn assert_yields(step: impl AsyncFn()) {
     let many = async || {
-        for _ in 0..scaled(2_500) {
+        for _ in 0..2_500 {
             step().await;
         }
     };
@@ -38,7 +37,7 @@ pub fn assert_gets_a_turn<T>(mut victim: Task<'_, T>, grab: impl AsyncFn()) {
 
 /// Runs `action` on one core, with any thread that it starts. Returns this thread's processor time,
 /// which a busy machine does not stretch.
-#[cfg(all(target_os = "linux", not(miri)))]
+#[cfg(all(target_os = "linux", not(any(miri, handover_slow))))]
 pub fn processor_time_on_one_core(action: impl FnOnce() + Send + 'static) -> Duration {
     crate::support::watchdog(|| crate::processor::time_on_one_core(action))
 }
@@ -47,6 +46,7 @@ pub fn processor_time_on_one_core(action: impl FnOnce() + Send + 'static) -> Dur
 macro_rules! good_neighbour {
     () => {
         #[test]
+        #[cfg_attr(miri, ignore = "takes thousands of operations")]
         fn always_ready_task_yields() {
             watchdog(|| {
                 let (left, right) = (make(1), make(1));
@@ -117,7 +117,7 @@ macro_rules! good_neighbour {
         }
 
         #[test]
-        #[cfg(all(target_os = "linux", not(miri)))]
+        #[cfg(all(target_os = "linux", not(any(miri, handover_slow))))]
         fn blocked_threads_on_one_core_do_not_spin_through_time_slices() {
             let spent = neighbour::processor_time_on_one_core(|| {
                 let (ping, pong) = (make(1), make(1));

@@ -1,8 +1,5 @@
 //! Freeing nodes that other threads may still be reading, through crossbeam-epoch.
 //!
-//! The collector is this crate's own. Pinning one runs whatever has been deferred to it, and other
-//! crates defer their users' destructors to the default one. Ours only ever frees memory.
-//!
 //! crossbeam-epoch counts retired objects and not their bytes, so left alone a thread could sit on
 //! 64 large blocks. This module counts the bytes.
 //!
@@ -12,25 +9,13 @@
 use super::per_thread;
 use std::cell::Cell;
 
+#[cfg(not(loom))]
+#[cfg_attr(miri, path = "miri.rs")]
+mod epoch;
 #[cfg(loom)]
-pub(crate) use super::model::epoch::{Guard, pin};
-#[cfg(not(loom))]
-pub(crate) use crossbeam_epoch::Guard;
+use super::model::epoch;
 
-/// Keeps what this thread can reach from being freed while the guard lives.
-#[cfg(not(loom))]
-#[inline]
-pub(crate) fn pin() -> Guard {
-    use crossbeam_epoch::{Collector, LocalHandle};
-    use std::sync::LazyLock;
-
-    static COLLECTOR: LazyLock<Collector> = LazyLock::new(Collector::new);
-    std::thread_local! {
-        static HANDLE: LocalHandle = COLLECTOR.register();
-    }
-    // The thread-local is gone if this call comes from another thread-local's destructor.
-    HANDLE.try_with(LocalHandle::pin).unwrap_or_else(|_| COLLECTOR.register().pin())
-}
+pub(crate) use epoch::{Guard, pin};
 
 /// Bytes a thread retires between flushes. A flush costs an allocation and a look at every thread,
 /// and about three flushes' worth stays unreclaimed after a burst.
