@@ -4,7 +4,6 @@ use handover::queue::SegQueue;
 use std::hint::black_box;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Arc, Mutex};
 use std::thread;
 
 fn main() {
@@ -22,25 +21,28 @@ fn main() {
             thread::spawn(leak).join().unwrap();
         }
         Some("race") => race(),
-        _ => panic!("name a bug: use-after-free, leak or race"),
+        Some("uninitialised-read") => {
+            let queue = SegQueue::new();
+            queue.push(Box::<[u8]>::new_uninit_slice(8));
+            // Unsound on purpose: nothing was written. The branch on it is inside `std`.
+            let bytes = unsafe { queue.pop().unwrap().assume_init() };
+            black_box(String::from_utf8_lossy(&bytes));
+        }
+        _ => panic!("name a bug: use-after-free, leak, race or uninitialised-read"),
     }
 }
 
-/// Publishes a value with a `Relaxed` flag. The `Arc` and the `Mutex` that both threads use order
-/// nothing here, and `tsan_std.rs` must not make it seem that they do.
+/// Publishes a value with a `Relaxed` flag.
 fn race() {
     static VALUE: AtomicUsize = AtomicUsize::new(0);
     static READY: AtomicBool = AtomicBool::new(false);
-    let lock = Arc::new(Mutex::new(()));
-    let clone = Arc::clone(&lock);
-    let writer = thread::spawn(move || {
-        drop(clone.lock());
+    let writer = thread::spawn(|| {
         // Unsound on purpose, with the read below.
         unsafe { VALUE.as_ptr().write(7) };
         READY.store(true, Relaxed);
     });
     while !READY.load(Relaxed) {
-        drop(Arc::clone(&lock).lock());
+        thread::yield_now();
     }
     black_box(unsafe { VALUE.as_ptr().read() });
     writer.join().unwrap();
