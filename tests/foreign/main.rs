@@ -21,6 +21,8 @@ mod scripts;
 #[cfg(feature = "tokio")]
 mod subscribers;
 mod wakers;
+#[cfg(feature = "tokio")]
+mod work;
 
 use handover::pool::JobPool;
 use std::sync::Arc;
