@@ -140,7 +140,8 @@ impl Builder {
         let deques: Vec<_> = (0..count).map(|_| Deques::new()).collect();
         let pool = Arc::new(Shared::new(&deques, self.queue_capacity, self.threads));
         let (alive, all_gone) = channel::unbounded();
-        let (starting, failures) = channel::unbounded();
+        // Not one of ours, which would warn a task that builds a pool against blocking.
+        let (starting, failures) = std::sync::mpsc::channel();
 
         let mut threads = Vec::with_capacity(count);
         let spawned = deques.into_iter().enumerate().try_for_each(|(index, deques)| {
@@ -149,7 +150,7 @@ impl Builder {
                 ALIVE.set(Alive(Some(alive)));
                 let hook = AssertUnwindSafe(|| shared.threads.run_start_hook(index));
                 if let Err(payload) = catch_unwind(hook) {
-                    let _ = starting.try_send(Panic::new(payload).message().map(String::from));
+                    let _ = starting.send(Panic::new(payload).message().map(String::from));
                     return;
                 }
                 drop(starting);
@@ -160,7 +161,7 @@ impl Builder {
         drop(starting);
 
         let failure = match spawned {
-            Ok(()) => failures.recv_blocking().ok().map(BuildError::StartHook),
+            Ok(()) => failures.recv().ok().map(BuildError::StartHook),
             Err(cause) => Some(BuildError::Spawn(cause)),
         };
         let Some(failure) = failure else {

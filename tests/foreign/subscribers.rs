@@ -5,6 +5,7 @@ use futures::FutureExt;
 use handover::actor::{self, Actor, Addr, Context, Handler, Supervisor};
 use handover::channel;
 use handover::pipeline::{ErrorKind, Pipeline, Stage};
+use handover::pool::JobPool;
 use std::panic::{AssertUnwindSafe, Location};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
@@ -190,4 +191,13 @@ fn subscriber_of_a_blocking_calls_warning_may_panic_while_the_stack_is_lent() {
         let warned = || eventually(|| intruder.callbacks.load(SeqCst) > 0);
         assert_eq!(crate::pool(1).join(warned, || 7), ((), 7));
     });
+}
+
+#[tokio::test]
+async fn building_a_pool_in_a_task_draws_no_warning() {
+    let intruder = Arc::new(Intruder::default());
+    let _default = tracing::subscriber::set_default(Arc::clone(&intruder));
+    let slow = JobPool::builder().threads(1).on_thread_start(|_| std::thread::sleep(20 * BRIEF));
+    slow.build().unwrap().shutdown().await;
+    assert_eq!(intruder.callbacks.load(SeqCst), 0);
 }

@@ -10,6 +10,7 @@ mod flavour;
 mod support;
 
 mod bursts;
+mod pool;
 mod steady;
 mod structures;
 
