@@ -6,21 +6,21 @@
 use crate::primitives::each_despite_panics;
 use crate::queue::GrowingRing;
 use crate::queue::batch::{Source, Target};
-use crate::wait::{Caller, Closed, Miss, Operation, WaitList, Waiter};
+use crate::wait::{Caller, Closed, Miss, Operation, Quick, WaitList, Waiter};
 use std::task::Poll;
 
-/// See the module's description. Each list lies beside the end whose calls wake it.
+/// See the module's description. Every call reads both lists, so they lie apart from the ring's ends.
 #[repr(C)]
 pub(super) struct Buffered<T> {
     /// Waiting for a message.
     pub(super) receivers: WaitList,
-    pub(super) ring: GrowingRing<T>,
     /// Waiting for room.
     pub(super) senders: WaitList,
+    pub(super) ring: GrowingRing<T>,
 }
 
 impl<T> Buffered<T> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(ring: GrowingRing<T>) -> Self {
         let capacity = ring.capacity();
         let list =
@@ -37,9 +37,15 @@ impl<T> Buffered<T> {
     ) -> Poll<Result<(), Closed>> {
         // Leaving the list runs wakers, which may panic before any permit owns the room.
         let mut reserve = Reserve { channel: self, has_room: false };
-        let outcome = waiter.poll(&self.senders, caller, &mut reserve);
+        let outcome = waiter.poll(&self.senders, caller, &mut reserve, Quick::Declined);
         std::mem::forget(reserve);
         outcome
+    }
+
+    /// Wakes senders for `count` more units of room.
+    #[inline(always)]
+    fn announce_room(&self, count: usize) {
+        self.senders.notify_up_to(count, || self.ring.room());
     }
 
     pub(super) fn push_reserved(&self, message: &mut Option<T>) {
@@ -74,14 +80,29 @@ impl<T> Buffered<T> {
 pub(super) struct Push<'a, T, S>(pub(super) &'a Buffered<T>, pub(super) &'a mut S);
 
 impl<T, S: Source<T>> Operation for Push<'_, T, S> {
-    #[inline(always)]
+    #[inline]
     fn attempt(&mut self, claimed: usize) -> Result<(), Miss> {
         self.0.ring.push(self.1, claimed).map(|count| self.0.receivers.notify(count))
+    }
+
+    #[inline(always)]
+    fn attempt_quickly(&mut self) -> Quick {
+        let outcome =
+            self.1.as_single().map_or(Quick::Declined, |message| self.0.ring.push_quickly(message));
+        if outcome == Quick::Done {
+            self.0.receivers.notify(1);
+        }
+        outcome
     }
 
     #[inline]
     fn available(&self) -> usize {
         self.0.ring.pushable()
+    }
+
+    #[inline]
+    fn passed(&self) -> Option<u32> {
+        Some(self.0.ring.popped())
     }
 }
 
@@ -109,19 +130,39 @@ impl<T> Operation for &mut Reserve<'_, T> {
     fn available(&self) -> usize {
         self.channel.ring.pushable()
     }
+
+    #[inline]
+    fn passed(&self) -> Option<u32> {
+        Some(self.channel.ring.popped())
+    }
 }
 
 /// Popping at least one message into a target.
 pub(super) struct Pop<'a, T, D>(pub(super) &'a Buffered<T>, pub(super) &'a mut D);
 
 impl<T, D: Target<T>> Operation for Pop<'_, T, D> {
-    #[inline(always)]
+    #[inline]
     fn attempt(&mut self, claimed: usize) -> Result<(), Miss> {
-        self.0.ring.pop(self.1, claimed).map(|count| self.0.senders.notify(count))
+        self.0.ring.pop(self.1, claimed).map(|count| self.0.announce_room(count))
+    }
+
+    #[inline(always)]
+    fn attempt_quickly(&mut self) -> Quick {
+        let outcome =
+            self.1.as_single().map_or(Quick::Declined, |message| self.0.ring.pop_quickly(message));
+        if outcome == Quick::Done {
+            self.0.announce_room(1);
+        }
+        outcome
     }
 
     #[inline]
     fn available(&self) -> usize {
         self.0.ring.poppable()
+    }
+
+    #[inline]
+    fn passed(&self) -> Option<u32> {
+        Some(self.0.ring.popped())
     }
 }

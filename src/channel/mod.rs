@@ -70,7 +70,7 @@ pub use transport::{
 };
 pub use weak::{WeakReceiver, WeakSender};
 
-use crate::primitives::Arc;
+use crate::primitives::{Arc, arc_in_place};
 use crate::queue::{Exchange, GrowingRing};
 use buffered::Buffered;
 use shared::{Flavour, Shared};
@@ -90,8 +90,8 @@ use shared::{Flavour, Shared};
 /// ```
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
     match capacity {
-        0 => pair(Flavour::Rendezvous(Box::new(Exchange::new())), Some(0)),
-        _ => pair(Flavour::Buffered(Buffered::new(GrowingRing::new(capacity))), Some(capacity)),
+        0 => pair(|| Flavour::Rendezvous(Box::new(Exchange::new())), Some(0)),
+        _ => pair(|| Flavour::Buffered(Buffered::new(GrowingRing::new(capacity))), Some(capacity)),
     }
 }
 
@@ -115,7 +115,7 @@ pub fn preallocated<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
     if capacity == 0 {
         return rendezvous();
     }
-    pair(Flavour::Buffered(Buffered::new(GrowingRing::preallocated(capacity))), Some(capacity))
+    pair(|| Flavour::Buffered(Buffered::new(GrowingRing::preallocated(capacity))), Some(capacity))
 }
 
 /// Makes a channel whose sends never wait. Its memory grows and shrinks with its backlog.
@@ -128,7 +128,7 @@ pub fn preallocated<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
 /// assert_eq!(receiver.len(), 1000);
 /// ```
 pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
-    pair(Flavour::Buffered(Buffered::new(GrowingRing::new(usize::MAX))), None)
+    pair(|| Flavour::Buffered(Buffered::new(GrowingRing::new(usize::MAX))), None)
 }
 
 /// Makes a channel with no room: a send finishes only when it meets a receive.
@@ -153,7 +153,10 @@ pub fn rendezvous<T>() -> (Sender<T>, Receiver<T>) {
 }
 
 #[inline(always)]
-fn pair<T>(flavour: Flavour<T>, capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
-    let shared = Arc::new(Shared::new(flavour, capacity));
+fn pair<T>(
+    flavour: impl FnOnce() -> Flavour<T>,
+    capacity: Option<usize>,
+) -> (Sender<T>, Receiver<T>) {
+    let shared = arc_in_place(|| Shared::new(flavour(), capacity));
     (Sender { shared: Arc::clone(&shared) }, Receiver::new(shared))
 }

@@ -5,7 +5,7 @@ use super::recv::{Ended, Recv, RecvMany};
 use super::shared::Shared;
 use super::{Iter, RecvError, RecvTimeoutError, TryIter, TryRecvError, WeakReceiver};
 use crate::primitives::Arc;
-use crate::wait::{Caller, Deadline, Kind, block_on, budget};
+use crate::wait::{Caller, Deadline, Kind, Quick, block_on, budget};
 use futures_core::{FusedStream, Stream};
 use std::fmt;
 use std::future::poll_fn;
@@ -119,7 +119,7 @@ impl<T> Receiver<T> {
     #[inline]
     pub fn recv_blocking(&self) -> Result<T, RecvError> {
         let mut message = None;
-        if !self.shared.recv_at_once(&mut message, Kind::Thread) {
+        if self.shared.recv_at_once(&mut message, Kind::Thread) != Quick::Done {
             self.recv_blocking_slowly(&mut message);
         }
         message.ok_or_else(|| self.ended.set())
@@ -142,7 +142,7 @@ impl<T> Receiver<T> {
     /// ```
     pub fn recv_blocking_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
         let (mut recv, mut message) = (self.recv(), None);
-        if !self.shared.recv_at_once(&mut message, Kind::Thread) {
+        if self.shared.recv_at_once(&mut message, Kind::Thread) != Quick::Done {
             block_on("Receiver::recv_timeout", Deadline::after(timeout), |caller| {
                 recv.advance(&mut message, caller)
             });

@@ -5,7 +5,7 @@ use super::progress::Progress;
 use super::shared::{Flavour, Shared};
 use super::{RecvError, RecvTimeoutError};
 use crate::queue::batch::Append;
-use crate::wait::{Caller, Operation, Refusal};
+use crate::wait::{Caller, Operation, Quick, Refusal};
 use std::fmt;
 use std::pin::Pin;
 use std::sync::atomic::AtomicBool;
@@ -113,8 +113,13 @@ impl<'a, T> RecvMany<'a, T> {
         match &shared.flavour {
             Flavour::Buffered(channel) => {
                 let list = &channel.receivers;
-                ready!(progress.waiter.poll(list, caller, Pop(channel, target)))
-                    .map_err(|_| ended.set())?;
+                ready!(progress.wait(|waiter| waiter.poll(
+                    list,
+                    caller,
+                    Pop(channel, target),
+                    Quick::Declined
+                )))
+                .map_err(|_| ended.set())?;
                 // A run ends with its ring. Take what was there besides, but do not follow a fast
                 // sender for ever.
                 if target.limit > 0 {

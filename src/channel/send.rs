@@ -5,7 +5,7 @@ use super::progress::Progress;
 use super::shared::{Flavour, Shared};
 use super::{SendError, SendTimeoutError};
 use crate::primitives::each_despite_panics;
-use crate::wait::{self, Caller, Listener};
+use crate::wait::{self, Caller, Listener, Quick};
 use std::collections::VecDeque;
 use std::fmt;
 use std::pin::Pin;
@@ -98,8 +98,12 @@ impl<'a, T> SendMany<'a, T> {
         let Send { shared, progress, message } = &mut self.front;
         while !self.messages.is_empty() || message.is_some() || progress.has_begun() {
             ready!(match &shared.flavour {
-                Flavour::Buffered(channel) =>
-                    progress.waiter.poll(&channel.senders, caller, Push(channel, self.messages)),
+                Flavour::Buffered(channel) => progress.wait(|waiter| waiter.poll(
+                    &channel.senders,
+                    caller,
+                    Push(channel, self.messages),
+                    Quick::Declined
+                )),
                 Flavour::Rendezvous(_) => {
                     if message.is_none() && !progress.has_begun() {
                         *message = self.messages.pop_front();

@@ -5,7 +5,7 @@ use super::send::{Closed, Send, SendMany};
 use super::shared::Shared;
 use super::{SendError, SendTimeoutError, SenderSink, TrySendError, WeakSender};
 use crate::primitives::Arc;
-use crate::wait::{Caller, Deadline, Kind, Refusal, block_on, budget};
+use crate::wait::{Caller, Deadline, Kind, Quick, Refusal, block_on, budget};
 use std::collections::VecDeque;
 use std::fmt;
 use std::future::poll_fn;
@@ -102,7 +102,7 @@ impl<T> Sender<T> {
     #[inline]
     pub fn send_blocking(&self, message: T) -> Result<(), SendError<T>> {
         let mut message = Some(message);
-        if !self.shared.send_at_once(&mut message, Kind::Thread) {
+        if self.shared.send_at_once(&mut message, Kind::Thread) != Quick::Done {
             self.send_blocking_slowly(&mut message);
         }
         SendError::check(&mut message)
@@ -131,7 +131,7 @@ impl<T> Sender<T> {
         timeout: Duration,
     ) -> Result<(), SendTimeoutError<T>> {
         let mut send = self.send(message);
-        if !self.shared.send_at_once(&mut send.message, Kind::Thread) {
+        if self.shared.send_at_once(&mut send.message, Kind::Thread) != Quick::Done {
             block_on("Sender::send_timeout", Deadline::after(timeout), |caller| {
                 send.advance(caller)
             });
@@ -185,7 +185,7 @@ impl<T> Sender<T> {
     #[cfg(feature = "tokio")]
     #[inline]
     pub(crate) fn send_at_once(&self, message: &mut Option<T>, kind: Kind) -> bool {
-        self.shared.send_at_once(message, kind)
+        self.shared.send_at_once(message, kind) == Quick::Done
     }
 
     /// Sends `message` without waiting. If there is no room, the oldest message makes way and is

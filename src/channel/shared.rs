@@ -4,10 +4,12 @@
 //! large message is not copied from frame to frame.
 
 use super::buffered::{Buffered, Pop, Push};
-use super::progress::Progress;
+use super::progress::{Progress, Wait};
 use crate::primitives::{Handles, each_despite_panics};
 use crate::queue::{Exchange, Pledge};
-use crate::wait::{Caller, Closed, Kind, Operation, Refusal, WaitList, Waiter, insist};
+use crate::wait::{
+    Caller, Claims, Closed, Kind, Operation, Quick, Refusal, WaitList, Waiter, insist,
+};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::task::Poll;
 
@@ -33,28 +35,36 @@ impl<T> UnwindSafe for Shared<T> {}
 impl<T> RefUnwindSafe for Shared<T> {}
 
 impl<T> Shared<T> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(flavour: Flavour<T>, capacity: Option<usize>) -> Self {
         let (senders, receivers) = (Handles::one(), Handles::one());
         Self { senders, receivers, capacity, closing: WaitList::new(), flavour }
     }
 
-    /// The first attempt of a waiting send, and no more. Returns whether it sent the message.
-    #[inline]
-    pub(super) fn send_at_once(&self, message: &mut Option<T>, kind: Kind) -> bool {
-        matches!(&self.flavour, Flavour::Buffered(channel)
-            if Waiter::at_once(&channel.senders, kind, Push(channel, message)))
+    /// The first attempt of a waiting send, and no more.
+    #[inline(always)]
+    pub(super) fn send_at_once(&self, message: &mut Option<T>, kind: Kind) -> Quick {
+        let Flavour::Buffered(channel) = &self.flavour else { return Quick::Declined };
+        Waiter::at_once(&channel.senders, kind, &mut Push(channel, message))
     }
 
     /// The first attempt of a waiting receive, and no more.
-    #[inline]
-    pub(super) fn recv_at_once(&self, message: &mut Option<T>, kind: Kind) -> bool {
-        matches!(&self.flavour, Flavour::Buffered(channel)
-            if Waiter::at_once(&channel.receivers, kind, Pop(channel, message)))
+    #[inline(always)]
+    pub(super) fn recv_at_once(&self, message: &mut Option<T>, kind: Kind) -> Quick {
+        let Flavour::Buffered(channel) = &self.flavour else { return Quick::Declined };
+        Waiter::at_once(&channel.receivers, kind, &mut Pop(channel, message))
     }
 
     #[inline]
     pub(super) fn try_send(&self, message: &mut Option<T>) -> Result<(), Refusal> {
+        match self.send_at_once(message, Kind::Thread) {
+            Quick::Done => Ok(()),
+            _ => self.try_send_slowly(message),
+        }
+    }
+
+    #[inline(never)]
+    fn try_send_slowly(&self, message: &mut Option<T>) -> Result<(), Refusal> {
         match &self.flavour {
             Flavour::Buffered(channel) => {
                 insist(|| Push(channel, message).attempt(channel.senders.claims.count()))
@@ -66,17 +76,26 @@ impl<T> Shared<T> {
     /// It takes a message even if that is claimed, since `Empty` has to be true.
     #[inline]
     pub(super) fn try_recv(&self, message: &mut Option<T>) -> Result<(), Refusal> {
-        match &self.flavour {
-            Flavour::Buffered(channel) => insist(|| Pop(channel, message).attempt(0)),
-            Flavour::Rendezvous(exchange) => exchange.try_take(message),
+        match self.recv_at_once(message, Kind::Thread) {
+            Quick::Done => Ok(()),
+            _ => self.recv_leaving(message, |_| 0),
         }
     }
 
     /// The last attempt of a timed receive, which leaves claimed messages alone.
     pub(super) fn recv_in_turn(&self, message: &mut Option<T>) -> Result<(), Refusal> {
+        self.recv_leaving(message, Claims::count)
+    }
+
+    #[inline(never)]
+    fn recv_leaving(
+        &self,
+        message: &mut Option<T>,
+        claimed: impl Fn(&Claims) -> usize,
+    ) -> Result<(), Refusal> {
         match &self.flavour {
             Flavour::Buffered(channel) => {
-                insist(|| Pop(channel, message).attempt(channel.receivers.claims.count()))
+                insist(|| Pop(channel, message).attempt(claimed(&channel.receivers.claims)))
             }
             Flavour::Rendezvous(exchange) => exchange.try_take(message),
         }
@@ -89,11 +108,31 @@ impl<T> Shared<T> {
         message: &mut Option<T>,
         caller: Caller<'_>,
     ) -> Poll<Result<(), Closed>> {
+        match if progress.has_begun() {
+            Quick::Declined
+        } else {
+            self.send_at_once(message, caller.kind)
+        } {
+            Quick::Done => Poll::Ready(Ok(())),
+            first => self.wait_to_send(progress, message, caller, first),
+        }
+    }
+
+    #[inline(never)]
+    fn wait_to_send(
+        &self,
+        progress: &mut Progress<T>,
+        message: &mut Option<T>,
+        caller: Caller<'_>,
+        first: Quick,
+    ) -> Poll<Result<(), Closed>> {
         match &self.flavour {
-            Flavour::Buffered(channel) => {
-                progress.waiter.poll(&channel.senders, caller, Push(channel, message))
+            Flavour::Buffered(channel) => progress.wait(|waiter| {
+                waiter.poll(&channel.senders, caller, Push(channel, message), first)
+            }),
+            Flavour::Rendezvous(exchange) => {
+                progress.visit(|visit| exchange.poll_put(visit, message, caller))
             }
-            Flavour::Rendezvous(exchange) => exchange.poll_put(progress.visit(), message, caller),
         }
     }
 
@@ -104,30 +143,60 @@ impl<T> Shared<T> {
         message: &mut Option<T>,
         caller: Caller<'_>,
     ) -> Poll<Result<(), Closed>> {
+        match if progress.has_begun() {
+            Quick::Declined
+        } else {
+            self.recv_at_once(message, caller.kind)
+        } {
+            Quick::Done => Poll::Ready(Ok(())),
+            first => self.wait_to_recv(progress, message, caller, first),
+        }
+    }
+
+    #[inline(never)]
+    fn wait_to_recv(
+        &self,
+        progress: &mut Progress<T>,
+        message: &mut Option<T>,
+        caller: Caller<'_>,
+        first: Quick,
+    ) -> Poll<Result<(), Closed>> {
         match &self.flavour {
-            Flavour::Buffered(channel) => {
-                progress.waiter.poll(&channel.receivers, caller, Pop(channel, message))
+            Flavour::Buffered(channel) => progress.wait(|waiter| {
+                waiter.poll(&channel.receivers, caller, Pop(channel, message), first)
+            }),
+            Flavour::Rendezvous(exchange) => {
+                progress.visit(|visit| exchange.poll_take(visit, message, caller))
             }
-            Flavour::Rendezvous(exchange) => exchange.poll_take(progress.visit(), message, caller),
         }
     }
 
     /// Ends a send. Its message is in `message` afterwards, unless a rendezvous has just taken it.
-    #[inline]
+    #[inline(never)]
     pub(super) fn cancel_send(&self, progress: &mut Progress<T>, message: &mut Option<T>) {
-        match &self.flavour {
-            Flavour::Buffered(channel) => progress.waiter.cancel(&channel.senders),
-            Flavour::Rendezvous(exchange) => exchange.cancel_put(progress.visit(), message),
+        match (&self.flavour, progress.state()) {
+            (Flavour::Buffered(channel), Wait::Buffered(waiter)) => waiter.cancel(&channel.senders),
+            (Flavour::Rendezvous(exchange), Wait::Rendezvous(visit)) => {
+                exchange.cancel_put(visit, message)
+            }
+            _ => {}
         }
+        *progress = Progress::new();
     }
 
     /// Ends a receive. Only a thread's, on a rendezvous, can turn out to have a message.
-    #[inline]
+    #[inline(never)]
     pub(super) fn cancel_recv(&self, progress: &mut Progress<T>, message: &mut Option<T>) {
-        match &self.flavour {
-            Flavour::Buffered(channel) => progress.waiter.cancel(&channel.receivers),
-            Flavour::Rendezvous(exchange) => exchange.cancel_take(progress.visit(), message),
+        match (&self.flavour, progress.state()) {
+            (Flavour::Buffered(channel), Wait::Buffered(waiter)) => {
+                waiter.cancel(&channel.receivers)
+            }
+            (Flavour::Rendezvous(exchange), Wait::Rendezvous(visit)) => {
+                exchange.cancel_take(visit, message)
+            }
+            _ => {}
         }
+        *progress = Progress::new();
     }
 
     /// Sends `message`, and leaves in its place the one that had to make room, if any.
@@ -159,19 +228,25 @@ impl<T> Shared<T> {
         caller: Caller<'_>,
     ) -> Poll<Result<Pledge<T>, Closed>> {
         match &self.flavour {
-            Flavour::Buffered(channel) => {
-                channel.poll_reserve(&mut progress.waiter, caller).map_ok(|()| Pledge::NONE)
+            Flavour::Buffered(channel) => progress
+                .wait(|waiter| channel.poll_reserve(waiter, caller))
+                .map_ok(|()| Pledge::NONE),
+            Flavour::Rendezvous(exchange) => {
+                progress.visit(|visit| exchange.poll_pledge(visit, caller))
             }
-            Flavour::Rendezvous(exchange) => exchange.poll_pledge(progress.visit(), caller),
         }
     }
 
     #[inline]
     pub(super) fn cancel_reserve(&self, progress: &mut Progress<T>) {
-        match &self.flavour {
-            Flavour::Buffered(channel) => progress.waiter.cancel(&channel.senders),
-            Flavour::Rendezvous(exchange) => drop(exchange.cancel_pledge(progress.visit())),
+        match (&self.flavour, progress.state()) {
+            (Flavour::Buffered(channel), Wait::Buffered(waiter)) => waiter.cancel(&channel.senders),
+            (Flavour::Rendezvous(exchange), Wait::Rendezvous(visit)) => {
+                drop(exchange.cancel_pledge(visit))
+            }
+            _ => {}
         }
+        *progress = Progress::new();
     }
 
     /// Sends `message` into reserved room. It stays where it is if the channel is closed.

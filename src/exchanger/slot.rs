@@ -156,7 +156,9 @@ impl<'a, T> Visit<'a, T> {
         let slot = self.slot;
         loop {
             if let Stage::Posted(offer) = &self.stage {
-                if !(may_spin && slot.spin.until(caller, || offer.answered.has_fired().into())) {
+                if !(may_spin
+                    && slot.spin.until(caller, None, || offer.answered.has_fired().into()))
+                {
                     // SAFETY: this visit is the offer's one waiter.
                     ready!(unsafe { offer.answered.poll(caller.waker) });
                 }

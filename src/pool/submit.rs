@@ -6,7 +6,7 @@ use super::job::Job;
 use super::raw::Entry;
 use super::worker::Worker;
 use crate::error::{SendError, SendTimeoutError, TrySendError};
-use crate::wait::{Caller, Closed, Deadline, Miss, Operation, Waiter, block_on};
+use crate::wait::{Caller, Closed, Deadline, Miss, Operation, Quick, Waiter, block_on};
 use std::future::poll_fn;
 use std::task::{Poll, ready};
 use std::time::Duration;
@@ -208,8 +208,12 @@ where
     fn poll(&mut self, caller: Caller<'_>) -> Poll<Result<Job<R>, SendError<F>>> {
         let Self { pool, work, waiter } = self;
         let (submitters, mut job) = (&pool.shared().inbox.submitters, None);
-        let _: Result<(), Closed> =
-            ready!(waiter.poll(submitters, caller, Admit { pool, work, job: &mut job }));
+        let _: Result<(), Closed> = ready!(waiter.poll(
+            submitters,
+            caller,
+            Admit { pool, work, job: &mut job },
+            Quick::Declined
+        ));
         Poll::Ready(job.ok_or_else(|| SendError(unfinished(work))))
     }
 

@@ -109,3 +109,14 @@ impl<T> Mutex<T> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
+
+/// `Arc::new(make())`, but allocates first, so that the value is made where it stays and not copied.
+#[inline(always)]
+pub(crate) fn arc_in_place<T>(make: impl FnOnce() -> T) -> Arc<T> {
+    let place = Arc::into_raw(Arc::<T>::new_uninit()).cast_mut().cast::<T>();
+    // SAFETY: the pointer is that of the only `Arc` to a `MaybeUninit<T>`, which is laid out as a `T`.
+    unsafe {
+        place.write(make());
+        Arc::from_raw(place)
+    }
+}

@@ -7,6 +7,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 /// again, unless the thread is already unwinding from another.
 ///
 /// `step` must make progress before it runs anything that can panic.
+#[inline]
 pub(crate) fn each_despite_panics(mut step: impl FnMut() -> bool) {
     let mut first = None;
     while let Err(payload) = catch_unwind(AssertUnwindSafe(|| while step() {})) {

@@ -12,6 +12,11 @@ pub(crate) trait Source<T> {
     fn available(&self) -> usize;
     /// Calls `write` on each of the first `count` values, with its index. That many are available.
     fn give(&mut self, count: usize, write: impl FnMut(usize, T));
+
+    /// Itself, if it is the place of a single value.
+    fn as_single(&mut self) -> Option<&mut Option<T>> {
+        None
+    }
 }
 
 /// Room for popped values. After `prepare(count)`, `accept(count, ..)` must not panic.
@@ -21,9 +26,19 @@ pub(crate) trait Target<T> {
     fn prepare(&mut self, count: usize);
     /// Calls `read` once for each index below `count`, in order, and keeps the values.
     fn accept(&mut self, count: usize, read: impl FnMut(usize) -> T);
+
+    /// Itself, if it is the place of a single value.
+    fn as_single(&mut self) -> Option<&mut Option<T>> {
+        None
+    }
 }
 
 impl<T> Source<T> for Option<T> {
+    #[inline]
+    fn as_single(&mut self) -> Option<&mut Option<T>> {
+        Some(self)
+    }
+
     #[inline]
     fn available(&self) -> usize {
         assert!(self.is_some(), "a send was polled after it finished");
@@ -51,6 +66,11 @@ impl<T> Source<T> for VecDeque<T> {
 }
 
 impl<T> Target<T> for Option<T> {
+    #[inline]
+    fn as_single(&mut self) -> Option<&mut Option<T>> {
+        Some(self)
+    }
+
     #[inline]
     fn wanted(&self) -> usize {
         1

@@ -33,6 +33,16 @@ impl Miss {
     }
 }
 
+/// What came of a short cut for an attempt.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Quick {
+    Done,
+    /// It seems that there is no message, or no room.
+    InVain,
+    /// This is not the usual case, and needs a full attempt.
+    Declined,
+}
+
 /// How hard an attempt works before it reports [`Miss::Unavailable`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Look {

@@ -9,7 +9,7 @@
 //! A message cannot wait for a stream, which may never be polled again. So a stream only *asks* the
 //! others to yield once before they try.
 
-use crate::primitives::{AtomicU8, AtomicU32, AtomicU64};
+use crate::primitives::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 /// Fewer is fairer, and forces more switches between tasks. Set by the 4x4 cells of the grid.
@@ -18,6 +18,8 @@ pub(crate) const MOST_OVERTAKINGS: u8 = 2;
 /// Callers that yield to one request. The stream may be gone, and a caller that is dropped after
 /// each yield must get its turn in the end.
 const MOST_YIELDS: u8 = 16;
+
+const CLAIM: u64 = 1 << u8::BITS;
 
 /// How many claimants have been woken and have yet to look, in the low half. The high half counts
 /// their looks, so that two readings are equal only if none came in between.
@@ -36,31 +38,30 @@ impl Woken {
 pub(crate) struct Claims {
     /// A [`Woken`]. Every access is `SeqCst`, to be ordered with the attempts on the structure.
     woken: AtomicU64,
-    /// Nobody sleeps on the word of this or of `yields`, so they are `Relaxed`.
-    count: AtomicU32,
-    /// How many more callers should yield to a stream.
-    yields: AtomicU8,
+    /// The claims, above a byte that says how many more callers should yield to a stream. Nobody
+    /// sleeps on its word, so it is `Relaxed`.
+    counts: AtomicU64,
 }
 
 impl Claims {
     /// The units that a newcomer must leave.
     #[inline]
     pub(crate) fn count(&self) -> usize {
-        self.count.load(Relaxed) as usize
+        (self.counts.load(Relaxed) / CLAIM) as usize
     }
 
     /// Whether a newcomer may take anything that it finds.
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        self.count.load(Relaxed) | u32::from(self.yields.load(Relaxed)) == 0
+        self.counts.load(Relaxed) == 0
     }
 
     pub(super) fn add(&self) {
-        self.count.fetch_add(1, Relaxed);
+        self.counts.fetch_add(CLAIM, Relaxed);
     }
 
     pub(super) fn remove(&self) {
-        self.count.fetch_sub(1, Relaxed);
+        self.counts.fetch_sub(CLAIM, Relaxed);
     }
 
     #[inline]
@@ -79,20 +80,25 @@ impl Claims {
     }
 
     pub(crate) fn ask_for_yields(&self) {
-        self.yields.store(MOST_YIELDS, Relaxed);
+        self.set_yields(MOST_YIELDS);
+    }
+
+    fn set_yields(&self, yields: u8) {
+        let change = |counts| Some(counts / CLAIM * CLAIM + u64::from(yields));
+        let _ = self.counts.fetch_update(Relaxed, Relaxed, change);
     }
 
     /// Whether a caller that `competes` with a starving stream has to yield first. It does so once,
     /// which `yielded` remembers.
     #[inline]
     pub(crate) fn must_yield(&self, yielded: &mut bool, competes: impl FnOnce() -> bool) -> bool {
-        let left = self.yields.load(Relaxed);
+        let left = self.counts.load(Relaxed) as u8;
         if left == 0 || !competes() {
             return false;
         }
         // A caller that comes back has given the stream its chance.
         *yielded = !*yielded;
-        self.yields.store(if *yielded { left - 1 } else { 0 }, Relaxed);
+        self.set_yields(if *yielded { left - 1 } else { 0 });
         *yielded
     }
 }

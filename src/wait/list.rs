@@ -25,6 +25,10 @@ use super::waiter::{Line, Standing};
 use crate::primitives::each_despite_panics;
 use std::task::{Poll, Waker};
 
+/// Woken waiters that may be slow to come, or never come, before any holds back a unit. More wakes
+/// more in vain. Set by the fan-in loop of the service race.
+const SLACK: usize = 2;
+
 /// Names one stay on a list.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ticket(Place);
@@ -32,7 +36,7 @@ pub(crate) struct Ticket(Place);
 #[derive(Clone, Copy, Debug)]
 enum Place {
     Slot(Word),
-    Queue(Key),
+    Queue { key: Key, reliable: bool },
 }
 
 /// The waiter that is first in line.
@@ -88,11 +92,18 @@ impl WaitList {
 
     /// Wakes up to `count` waiters. Call it after the `SeqCst` read-modify-write (N1) that gave
     /// them something to do.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn notify(&self, count: usize) {
+        self.notify_up_to(count, || usize::MAX);
+    }
+
+    /// Like [`notify`](Self::notify), but wakes nobody while the waiters that are on their way
+    /// outnumber the `units` there are, as they soon do if a running caller takes each one.
+    #[inline(always)]
+    pub(crate) fn notify_up_to(&self, count: usize, units: impl Fn() -> usize) {
         // N2.
         if !self.queue.is_idle() {
-            self.wake_in_order(count);
+            self.wake_in_order(count, &units);
         } else if let word = self.slot.load()
             && word.is_waiting()
         {
@@ -102,14 +113,12 @@ impl WaitList {
 
     #[inline(never)]
     fn wake_slot(&self, word: Word) {
-        let mut word = Some(word);
-        // This may be a destructor passing a wake-up on, which must not panic a second time.
-        each_despite_panics(|| {
-            if let Some(word) = word.take() {
-                self.slot.wake(word);
-            }
-            false
-        });
+        if std::thread::panicking() {
+            // A destructor is passing a wake-up on, and must not panic a second time.
+            self.wake_in_order(1, &|| usize::MAX);
+        } else {
+            self.slot.wake(word);
+        }
     }
 
     /// Wakes every waiter, under the same rule as [`notify`](Self::notify), and keeps no waker.
@@ -126,7 +135,7 @@ impl WaitList {
 
     /// Wakes them even if some of their wakers panic.
     #[inline(never)]
-    fn wake_in_order(&self, mut count: usize) {
+    fn wake_in_order(&self, mut count: usize, units: &dyn Fn() -> usize) {
         // A stream that is polled from inside `wake` joins again, so the round needs an end.
         let mut left = None;
         each_despite_panics(|| {
@@ -134,9 +143,12 @@ impl WaitList {
                 return false;
             }
             let first = self.queue.with(|queue| {
-                let queue = queue.as_mut()?;
-                left = Some(left.map_or(queue.len(), |left| left - 1));
-                self.take_first(queue)
+                left = Some(left.map_or(queue.as_deref().map_or(0, Queue::len), |left| left - 1));
+                let spare = queue.as_ref().and_then(|queue| queue.on_their_way.checked_sub(SLACK));
+                if spare.is_some_and(|spare| spare >= units()) {
+                    return None;
+                }
+                self.take_first(queue.as_deref_mut())
             });
             match first {
                 Some(First::Queue(entry)) => {
@@ -157,39 +169,53 @@ impl WaitList {
     }
 
     #[inline]
-    fn take_first(&self, queue: &mut Queue) -> Option<First> {
-        let word = self.slot.load();
-        if word.is_waiting() && queue.front().is_none_or(|front| front.standing == Standing::New) {
+    fn take_first(&self, queue: Option<&mut Queue>) -> Option<First> {
+        let (word, front) = (self.slot.load(), queue.as_deref().and_then(Queue::front));
+        if word.is_waiting() && front.is_none_or(|front| front.standing == Standing::New) {
             return Some(First::Slot(word));
         }
+        let queue = queue?;
         let entry = queue.pop_front()?;
+        queue.on_their_way += usize::from(entry.reliable);
         if entry.standing == Standing::Claimant {
             self.claims.note_wake();
         }
         Some(First::Queue(entry))
     }
 
+    /// Shows `access` the entry of a waiter in the queue. If there is none, that waiter has now seen
+    /// its wake-up.
+    #[inline]
+    fn find<R>(&self, reliable: bool, access: impl FnOnce(&mut Queue) -> Option<R>) -> Option<R> {
+        self.queue.with(|queue| {
+            let queue = queue.as_deref_mut()?;
+            let found = access(queue);
+            queue.on_their_way -= usize::from(reliable && found.is_none());
+            found
+        })
+    }
+
     #[inline(never)]
     fn renew_slowly(&self, ticket: Ticket, waker: &Waker) -> bool {
-        let key = match ticket.0 {
+        let (key, reliable) = match ticket.0 {
             Place::Slot(word) => return self.slot.renew(word, waker),
-            Place::Queue(key) => key,
+            Place::Queue { key, reliable } => (key, reliable),
         };
         let is_current =
             |entry: &mut Entry| entry.waker.as_ref().is_some_and(|it| it.will_wake(waker));
-        match self.queue.with(|queue| queue.as_mut()?.find(key).map(is_current)) {
+        match self.find(reliable, |queue| queue.find(key).map(is_current)) {
             Some(false) => {
                 let mut waker = Some(waker.clone());
                 let swap = |entry: &mut Entry| std::mem::swap(&mut entry.waker, &mut waker);
-                self.queue.with(|queue| queue.as_mut()?.find(key).map(swap)).is_some()
+                self.find(reliable, |queue| queue.find(key).map(swap)).is_some()
             }
             found => found.is_some(),
         }
     }
 
     #[inline(never)]
-    fn leave_queue(&self, key: Key) -> bool {
-        self.queue.with(|queue| queue.as_mut()?.remove(key)).is_some()
+    fn leave_queue(&self, key: Key, reliable: bool) -> bool {
+        self.find(reliable, |queue| queue.remove(key)).is_some()
     }
 }
 
@@ -206,7 +232,7 @@ impl Line for WaitList {
         &self.spin
     }
 
-    #[inline]
+    #[inline(always)]
     fn join_at_once(&self, caller: Caller<'_>) -> Option<Ticket> {
         let join = || self.slot.join_again(caller.waker, caller.kind.is_reliable());
         Some(Ticket(Place::Slot(self.queue.is_idle().then(join)??)))
@@ -234,11 +260,11 @@ impl Line for WaitList {
         self.queue.with(|queue| {
             let queue = queue.get_or_insert_with(|| Box::new(Queue::new(self.expects_waves)));
             let key = match last {
-                Some(&Ticket(Place::Queue(key))) => key,
+                Some(&Ticket(Place::Queue { key, .. })) => key,
                 from_slot => queue.next_key(from_slot.is_some()),
             };
             queue.insert(Entry { key, waker, reliable, standing });
-            (Ticket(Place::Queue(key)), None)
+            (Ticket(Place::Queue { key, reliable }), None)
         })
     }
 
@@ -263,7 +289,7 @@ impl Line for WaitList {
                 }
                 left
             }
-            Place::Queue(key) => self.leave_queue(key),
+            Place::Queue { key, reliable } => self.leave_queue(key, reliable),
         }
     }
 

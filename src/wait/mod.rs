@@ -24,7 +24,7 @@ mod slot;
 mod spin;
 mod waiter;
 
-pub(crate) use attempt::{Closed, Look, Miss, Refusal, insist};
+pub(crate) use attempt::{Closed, Look, Miss, Quick, Refusal, insist};
 #[cfg(feature = "tokio")]
 pub(crate) use caller::within;
 pub(crate) use caller::{Caller, Kind};

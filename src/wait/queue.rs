@@ -26,6 +26,8 @@ pub(super) struct Queue {
     /// The front entry is never a gap.
     entries: VecDeque<Entry>,
     gaps: usize,
+    /// Reliable waiters that have been woken from here, and have not seen that yet.
+    pub(super) on_their_way: usize,
     keys: u64,
     /// The entries whose storage stays when the waiters have gone.
     kept: usize,
@@ -36,7 +38,14 @@ impl Queue {
     /// Unless it `expects_waves`, it keeps a crowd's storage only once it has needed it again.
     pub(super) fn new(expects_waves: bool) -> Self {
         let kept = if expects_waves { WAVE } else { FEW };
-        Self { entries: VecDeque::new(), gaps: 0, keys: 0, kept, has_shrunk: false }
+        Self {
+            entries: VecDeque::new(),
+            gaps: 0,
+            on_their_way: 0,
+            keys: 0,
+            kept,
+            has_shrunk: false,
+        }
     }
 
     /// A key behind all others or, for a waiter `from_slot`, ahead of all that began here.

@@ -9,52 +9,61 @@ use super::caller::{Caller, Kind};
 use crate::primitives::{pause, thread};
 use std::sync::atomic::Ordering::Relaxed;
 // Hints that no model needs to see.
-use std::sync::atomic::{AtomicU8, AtomicU16};
+use std::sync::atomic::{AtomicU8, AtomicU32};
 use std::time::{Duration, Instant};
 
 /// The most pauses in one wait: about a microsecond. More outlasts a slower partner, and holds up
 /// the other tasks of the worker. Set by the service race.
 const PAUSES: u8 = 64;
 
+/// Waits between two tries of a long stride, once that has found only one unit. Fewer delays more
+/// replies, and more is slow to notice a stream. Set by the ping-pong cells of the channel race.
+const EAGER_WAITS: u8 = 32;
+
 /// How long a thread goes on offering its core: about as long as a partner that it has just woken
 /// takes to get going. Set by the thread cells of the grid.
 pub(super) const YIELD_TIME: Duration = Duration::from_micros(30);
 
-/// The record of one way of waiting. Each failure in a row, past the first few, doubles the number
-/// of waits that skip it.
+/// The record of one way of waiting. After a failure it is skipped until some more messages have
+/// passed, and each failure in a row doubles their number. So what is wasted for each message is
+/// bounded, and an idle place wastes nothing.
 struct Odds {
-    skips: AtomicU16,
+    /// The count of messages at which to try again.
+    next_try: AtomicU32,
+    /// Stands in for that count where there is none.
+    waits: AtomicU32,
     failures: AtomicU8,
 }
 
 impl Odds {
-    /// Both trade learning quickly against learning from an accident.
-    const TOLERATED_FAILURES: u8 = 3;
-    const MOST_DOUBLINGS: u8 = 11;
-    const MOST_FAILURES: u8 = Self::TOLERATED_FAILURES + Self::MOST_DOUBLINGS;
+    /// Trades the waste where a way never works against the time to notice that it has begun to.
+    const MOST_FAILURES: u8 = 11;
 
     const fn after(failures: u8) -> Self {
-        Self { skips: AtomicU16::new(Self::skips(failures)), failures: AtomicU8::new(failures) }
-    }
-
-    const fn skips(failures: u8) -> u16 {
-        (1 << failures.saturating_sub(Self::TOLERATED_FAILURES)) - 1
+        let next_try = AtomicU32::new((1 << failures) - 1);
+        Self { next_try, waits: AtomicU32::new(0), failures: AtomicU8::new(failures) }
     }
 
     #[inline]
-    fn skip(&self) -> bool {
-        let skips = self.skips.load(Relaxed);
-        skips.checked_sub(1).map(|left| self.skips.store(left, Relaxed)).is_some()
+    fn skip(&self, passed: Option<u32>) -> bool {
+        let now = passed.unwrap_or_else(|| self.waits.load(Relaxed));
+        let skip =
+            (1..1 << Self::MOST_FAILURES).contains(&self.next_try.load(Relaxed).wrapping_sub(now));
+        if skip && passed.is_none() {
+            self.waits.store(now.wrapping_add(1), Relaxed);
+        }
+        skip
     }
 
-    fn note(&self, succeeded: bool) -> bool {
+    fn note(&self, passed: Option<u32>, succeeded: bool) -> bool {
         let before = self.failures.load(Relaxed);
         let failures = if succeeded { before / 2 } else { Self::MOST_FAILURES.min(before + 1) };
         if failures != before {
             self.failures.store(failures, Relaxed);
         }
         if !succeeded {
-            self.skips.store(Self::skips(failures), Relaxed);
+            let now = passed.unwrap_or_else(|| self.waits.load(Relaxed));
+            self.next_try.store(now.wrapping_add((1 << failures) / 2), Relaxed);
         }
         succeeded
     }
@@ -67,10 +76,11 @@ std::thread_local! {
 /// What one place has learnt about pausing.
 pub(crate) struct Spin {
     odds: Odds,
-    /// Pauses between two looks. A look takes a cache line from the other side, so it is long while
-    /// that is working through a run, and short while the two take turns.
-    stride: AtomicU8,
-    longest_stride: u8,
+    /// Pauses between two looks. A look takes a cache line from the other side, which does better if
+    /// it is left to work through a run.
+    stride: u8,
+    /// Waits that are to look after every pause, because the two sides have been taking turns.
+    eager_waits: AtomicU8,
 }
 
 impl Spin {
@@ -78,36 +88,30 @@ impl Spin {
     /// learning would cost a short-lived channel more than all its messages.
     #[inline]
     pub(crate) fn new(room: usize) -> Self {
-        let longest_stride = (room / 4).clamp(1, PAUSES.into()) as u8;
-        Self {
-            odds: Odds::after(Odds::TOLERATED_FAILURES + 8),
-            stride: AtomicU8::new(1),
-            longest_stride,
-        }
+        let stride = (room / 2).clamp(1, PAUSES.into()) as u8;
+        Self { odds: Odds::after(Odds::MOST_FAILURES - 4), stride, eager_waits: AtomicU8::new(0) }
     }
 
-    /// Whether this wait does not pause. If not, it is to call [`pause_until`](Self::pause_until).
+    /// Whether this wait does not pause. `passed` counts the messages so far, if the place does.
     #[inline]
-    pub(crate) fn skip(&self, caller: Caller<'_>) -> bool {
-        cfg!(loom) || !caller.may_spin || self.odds.skip()
+    pub(crate) fn skip(&self, caller: Caller<'_>, passed: Option<u32>) -> bool {
+        cfg!(loom) || !caller.may_spin || self.odds.skip(passed)
     }
 
     /// Pauses until `look` counts some units. Returns whether it did.
-    pub(crate) fn pause_until(&self, mut look: impl FnMut() -> usize) -> bool {
-        let stride = self.stride.load(Relaxed);
+    pub(crate) fn pause_until(&self, passed: Option<u32>, mut look: impl FnMut() -> usize) -> bool {
+        let eager_waits = self.eager_waits.load(Relaxed);
+        let stride = if eager_waits > 0 { 1 } else { self.stride };
         let found = (0..PAUSES.div_ceil(stride)).find_map(|_| {
             pause(stride.into());
             Some(look()).filter(|&units| units > 0)
         });
-        let next = match found {
-            Some(1) => stride - stride / 2,
-            Some(_) => self.longest_stride,
-            None => stride,
-        };
-        if next != stride {
-            self.stride.store(next, Relaxed);
+        if eager_waits > 0 {
+            self.eager_waits.store(eager_waits - 1, Relaxed);
+        } else if found == Some(1) && stride >= PAUSES / 4 {
+            self.eager_waits.store(EAGER_WAITS, Relaxed);
         }
-        self.odds.note(found.is_some())
+        self.odds.note(passed, found.is_some())
     }
 
     /// Offers a blocked thread's core to others until `is_ready`. Returns whether it came to be.
@@ -117,24 +121,32 @@ impl Spin {
             return false;
         }
         YIELDING.with(|odds| {
-            if odds.skip() {
+            if odds.skip(None) {
                 return false;
             }
             let start = Instant::now();
-            odds.note(loop {
-                thread::yield_now();
-                let ready = is_ready();
-                if ready || start.elapsed() >= YIELD_TIME {
-                    break ready;
-                }
-            })
+            odds.note(
+                None,
+                loop {
+                    thread::yield_now();
+                    let ready = is_ready();
+                    if ready || start.elapsed() >= YIELD_TIME {
+                        break ready;
+                    }
+                },
+            )
         })
     }
 
     /// Pauses, and then yields, for as long as each is worth it.
     #[inline]
-    pub(crate) fn until(&self, caller: Caller<'_>, mut look: impl FnMut() -> usize) -> bool {
-        (!self.skip(caller) && self.pause_until(&mut look))
+    pub(crate) fn until(
+        &self,
+        caller: Caller<'_>,
+        passed: Option<u32>,
+        mut look: impl FnMut() -> usize,
+    ) -> bool {
+        (!self.skip(caller, passed) && self.pause_until(passed, &mut look))
             || Self::yield_until(caller, || look() > 0)
     }
 }

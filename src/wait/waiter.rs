@@ -4,7 +4,7 @@
 //! loses nothing as long as the wake-up moves on. A waiter uses its wake-up by making an attempt
 //! *after* it has seen it. One that leaves in any other way passes it on.
 
-use super::attempt::{Closed, Miss};
+use super::attempt::{Closed, Miss, Quick};
 use super::budget::{self, Refusals};
 use super::caller::{Caller, Kind};
 use super::claims::{Claims, MOST_OVERTAKINGS};
@@ -67,9 +67,19 @@ pub(crate) trait Operation {
     /// `Unavailable` only on the word of a `SeqCst` load (W2).
     fn attempt(&mut self, claimed: usize) -> Result<(), Miss>;
 
+    /// A short cut for an attempt with nothing claimed.
+    fn attempt_quickly(&mut self) -> Quick {
+        if self.attempt(0).is_ok() { Quick::Done } else { Quick::Declined }
+    }
+
     /// About how many units there are. On a line that has [`Line::join_at_once`] it is zero only if
     /// an attempt would be `Unavailable`, and counts as W2.
     fn available(&self) -> usize;
+
+    /// How many messages have passed, wrapping round, if the structure knows.
+    fn passed(&self) -> Option<u32> {
+        None
+    }
 
     /// Called after W1, for a structure whose attempts need help to count as W2.
     fn joined(&self) {}
@@ -113,70 +123,51 @@ impl History {
 impl<Ticket> Waiter<Ticket> {
     pub(crate) const NEW: Self = Self { ticket: None, history: None };
 
-    /// Whether there is anything to cancel.
-    #[inline]
-    pub(crate) fn has_begun(&self) -> bool {
-        self.ticket.is_some() || self.history.is_some()
-    }
-
-    #[inline]
-    fn may_go_ahead(line: &impl Line<Ticket = Ticket>, kind: Kind) -> bool {
-        line.claims().is_empty() && budget::remains(kind)
-    }
-
-    /// Makes the first attempt of a wait, and no more. Returns whether that succeeded.
+    /// Makes the first attempt of a wait, if nothing is in its way.
     #[inline(always)]
     pub(crate) fn at_once(
         line: &impl Line<Ticket = Ticket>,
         kind: Kind,
-        mut operation: impl Operation,
-    ) -> bool {
-        let succeeded = Self::may_go_ahead(line, kind) && operation.attempt(0).is_ok();
-        if succeeded {
+        operation: &mut impl Operation,
+    ) -> Quick {
+        if !line.claims().is_empty() || !budget::remains(kind) {
+            return Quick::Declined;
+        }
+        let outcome = operation.attempt_quickly();
+        if outcome == Quick::Done {
             budget::charge(kind);
         }
-        succeeded
+        outcome
     }
 
-    /// Drives `operation` until it succeeds or reports `Closed`.
+    /// Drives `operation` until it succeeds or reports `Closed`. `first` is what came of a call of
+    /// [`at_once`](Self::at_once) just before, or `Declined`.
     #[inline(always)]
     pub(crate) fn poll(
         &mut self,
         line: &impl Line<Ticket = Ticket>,
-        caller: Caller<'_>,
+        mut caller: Caller<'_>,
         mut operation: impl Operation,
+        first: Quick,
     ) -> Poll<Result<(), Closed>> {
-        // What the loop would do for a lone waiter with nothing in its way.
-        let mut skipped_spin = false;
-        if self.history.is_none() && Self::may_go_ahead(line, caller.kind) {
-            match &self.ticket {
-                Some(ticket) if !line.was_woken(ticket) => {}
-                ticket => match operation.attempt(0) {
-                    Ok(()) => {
-                        self.ticket = None;
-                        budget::charge(caller.kind);
-                        return Poll::Ready(Ok(()));
-                    }
-                    Err(Miss::Unavailable)
-                        if ticket.is_none()
-                            && caller.kind != Kind::Thread
-                            && line.spin().skip(caller) =>
-                    {
-                        self.ticket = line.join_at_once(caller);
-                        if self.ticket.is_some() && operation.available() == 0 {
-                            return Poll::Pending;
-                        }
-                        skipped_spin = true;
-                    }
-                    Err(_) => {}
-                },
+        // What the loop would do for a task that is alone, with nothing in its way.
+        if first == Quick::InVain
+            && caller.kind != Kind::Thread
+            && line.spin().skip(caller, operation.passed())
+        {
+            self.ticket = line.join_at_once(caller);
+            if self.ticket.is_some() && operation.available() == 0 {
+                return Poll::Pending;
             }
+            caller.may_spin = false;
+        } else if self.history.is_none()
+            && self.ticket.as_ref().is_some_and(|ticket| line.was_woken(ticket))
+            && Self::at_once(line, caller.kind, &mut operation) == Quick::Done
+        {
+            self.ticket = None;
+            return Poll::Ready(Ok(()));
         }
-        self.poll_slowly(
-            line,
-            Caller { may_spin: caller.may_spin && !skipped_spin, ..caller },
-            operation,
-        )
+        self.poll_slowly(line, caller, operation)
     }
 
     #[inline(never)]
@@ -269,7 +260,7 @@ impl History {
             let is_parked = ticket.is_some() && !self.woken;
             let mut outcome = operation.attempt(claimed);
             if outcome == Err(Miss::Unavailable) && !is_parked {
-                line.spin().until(caller, || {
+                line.spin().until(caller, operation.passed(), || {
                     outcome = operation.attempt(claims.count().saturating_sub(self.claims.into()));
                     if outcome == Err(Miss::Unavailable) {
                         0

@@ -82,7 +82,7 @@ impl<T> Visit<T> {
 
     /// Whether the operation has begun to wait.
     #[inline]
-    pub(crate) fn has_begun(&self) -> bool {
+    pub(super) fn has_begun(&self) -> bool {
         !matches!(self.stage, Stage::Fresh)
     }
 
@@ -154,7 +154,7 @@ impl<T> Exchange<T> {
     /// Whether a fresh operation should wait at the hatch for a moment.
     #[inline]
     pub(super) fn tries_hatch(&self, caller: Caller<'_>) -> bool {
-        !self.spin.skip(caller) && budget::remains(caller.kind)
+        !self.spin.skip(caller, None) && budget::remains(caller.kind)
     }
 
     /// Whether a taker has to yield to a starving stream first. It does so once.

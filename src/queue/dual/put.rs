@@ -111,7 +111,7 @@ impl<T> Exchange<T> {
     fn offer_at_hatch(&self, value: &mut Option<T>) {
         let mut offered = self.hatch.offer(value);
         if !cfg!(loom) {
-            self.spin.pause_until(|| match offered {
+            self.spin.pause_until(None, || match offered {
                 Some(turn) => (self.hatch.turn() != turn || !self.is_quiet()).into(),
                 None => {
                     offered = self.hatch.offer(value);

@@ -4,7 +4,9 @@ use super::exchange::{Exchange, Stage, Visit, wake, wake_all};
 use super::list::Arrival;
 use super::node::{Match, Parcel, Role, Ticket, unpack};
 use crate::primitives::{Arc, Backoff, reclaim};
-use crate::wait::{Caller, Closed, Kind, Look, Miss, Operation, Refusal, Waiter, budget, insist};
+use crate::wait::{
+    Caller, Closed, Kind, Look, Miss, Operation, Quick, Refusal, Waiter, budget, insist,
+};
 use std::mem::{self, ManuallyDrop};
 use std::task::{Poll, Waker, ready};
 
@@ -116,7 +118,12 @@ impl<T> Exchange<T> {
                     let (ticket, waiter) = &mut **promise;
                     if ticket.poll(caller.waker).is_pending() {
                         let caller = Caller { may_spin: false, ..caller };
-                        let _ = ready!(waiter.poll(&self.promised, caller, Closing(self)));
+                        let _ = ready!(waiter.poll(
+                            &self.promised,
+                            caller,
+                            Closing(self),
+                            Quick::Declined
+                        ));
                     }
                     self.open_parcel(visit, value);
                 }
@@ -205,7 +212,7 @@ impl<T> Exchange<T> {
     fn watch_hatch(&self, caller: Caller<'_>, value: &mut Option<T>) -> bool {
         self.hatch.take(self.hatch.turn(), value);
         if value.is_none() && self.tries_hatch(caller) {
-            self.spin.pause_until(|| {
+            self.spin.pause_until(None, || {
                 self.hatch.take(self.hatch.turn(), value);
                 (value.is_some() || !self.is_quiet()).into()
             });

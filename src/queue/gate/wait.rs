@@ -4,8 +4,8 @@ use super::{Gate, Ticket};
 use crate::primitives::rare::Path;
 use crate::primitives::seq_cst_order;
 use crate::wait::{
-    Caller, Claims, Closed, Deadline, Kind, Line, Miss, Operation, Refusal, Spin, Standing, Waiter,
-    block_on,
+    Caller, Claims, Closed, Deadline, Kind, Line, Miss, Operation, Quick, Refusal, Spin, Standing,
+    Waiter, block_on,
 };
 use std::future::poll_fn;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -178,7 +178,7 @@ pub(crate) fn poll<G: Gated>(
     value: &mut Option<G::Item>,
     caller: Caller<'_>,
 ) -> Poll<Result<(), Closed>> {
-    wait.poll(structure.gate(side), caller, Transfer { structure, side, value })
+    wait.poll(structure.gate(side), caller, Transfer { structure, side, value }, Quick::Declined)
 }
 
 /// A [`Wait`] that is cancelled when dropped.
@@ -250,7 +250,9 @@ pub(crate) fn wait_blocking<G: Gated>(
     value: &mut Option<G::Item>,
     timeout: Option<std::time::Duration>,
 ) -> Result<(), Refusal> {
-    if Wait::at_once(structure.gate(side), Kind::Thread, Transfer { structure, side, value }) {
+    if Wait::at_once(structure.gate(side), Kind::Thread, &mut Transfer { structure, side, value })
+        == Quick::Done
+    {
         return Ok(());
     }
     let mut call = Call::new(structure, side, value);

@@ -19,9 +19,9 @@
 //! # Who may touch a ring
 //!
 //! The holder of the head's lock, and a push that has claimed a slot there and not yet stamped it.
-//! A push reads `tail_ring` before its swap and uses it after. The swap vouches for it, because the
+//! A push reads `tail_ring` and `window` before its swap. The swap vouches for them, because the
 //! word never returns to a value that it had with another ring: a ring is linked together with a
-//! push, and is dropped only by setting the size to zero. A pop frees a ring once it has taken every
+//! push, and is dropped only by clearing a flag. A pop frees a ring once it has taken every
 //! value pushed there. No epoch is needed.
 //!
 //! The swaps on both ends are `SeqCst`, and so are the loads of the other end. They are N1 and W2 in

@@ -3,9 +3,9 @@
 use super::position::{Head, Position, STEP};
 use super::ring::Ring;
 use super::state::GrowingRing;
-use crate::primitives::{AtomicU64, each_despite_panics, lose_race};
+use crate::primitives::{AtomicU64, each_despite_panics};
 use crate::queue::batch::Target;
-use crate::wait::Miss;
+use crate::wait::{Miss, Quick};
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
@@ -24,16 +24,48 @@ impl Drop for Locked<'_> {
 }
 
 impl<T> GrowingRing<T> {
+    /// Pops a value into the empty `value` in the usual case, in a few instructions.
+    #[inline(always)]
+    pub(crate) fn pop_quickly(&self, value: &mut Option<T>) -> Quick {
+        let head = self.load_head();
+        let first = head.position();
+        if !head.is_plain() && self.load_tail().is_idle_at(first) {
+            return Quick::InVain;
+        }
+        if self.lock_head(head).is_err() {
+            return Quick::Declined;
+        }
+        let mut locked = Locked { word: &self.head, head: head.unlocked().dry() };
+        // Acquire pairs with the Release in `link`.
+        let ring = self.head_ring.load(Acquire);
+        // SAFETY: as in `pop_at`.
+        unsafe {
+            if !Ring::holds(ring, first) {
+                drop(locked);
+                return if self.load_tail().is_idle_at(first) {
+                    Quick::InVain
+                } else {
+                    Quick::Declined
+                };
+            }
+            value.accept(1, |_| (*Ring::slot(ring, first)).take());
+            self.advance(&mut locked, ring, first.plus(1));
+        }
+        Quick::Done
+    }
+
+    /// Fails unless the head is `head`, and unlocked.
+    #[inline(always)]
+    fn lock_head(&self, head: Head) -> Result<(), Miss> {
+        Miss::unless_swapped(&self.head, head.unlocked().0, head.locked().0, STEP)
+    }
+
     /// Pops as many values as `target` wants and are ready, leaving `claimed` unless the queue is
     /// closed. Returns how many.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn pop(&self, target: &mut impl Target<T>, claimed: usize) -> Result<usize, Miss> {
         let (head, mut most) = (self.load_head(), target.wanted());
         if !head.is_plain() || claimed > 0 {
-            if head.is_locked() {
-                lose_race(&self.head, head.0, STEP);
-                return Err(Miss::Busy);
-            }
             most = most.min(self.beyond(head.position(), claimed)?);
         }
         self.pop_at(head, target, most)
@@ -60,7 +92,7 @@ impl<T> GrowingRing<T> {
         target: &mut impl Target<T>,
         most: usize,
     ) -> Result<usize, Miss> {
-        Miss::unless_swapped(&self.head, head.unlocked().0, head.locked().0, STEP)?;
+        self.lock_head(head)?;
         let mut locked = Locked { word: &self.head, head: head.unlocked().dry() };
         let first = head.position();
         // Acquire pairs with the Release in `link`.
@@ -68,10 +100,7 @@ impl<T> GrowingRing<T> {
         // SAFETY: only the holder of the head's lock frees a ring. A stamped slot holds a value,
         // which no push overwrites until the head has moved past it.
         unsafe {
-            let is_ready = |ring: *mut Ring<T>, position: Position| {
-                (*Ring::slot(ring, (*ring).len, position)).stamp() == position.stamp()
-            };
-            while ring.is_null() || !is_ready(ring, first) {
+            while !Ring::holds(ring, first) {
                 // Acquire pairs with the Release in `link`.
                 let next = if ring.is_null() { ring } else { (*ring).next.load(Acquire) };
                 if next.is_null() || (*next).start != first {
@@ -82,16 +111,30 @@ impl<T> GrowingRing<T> {
                 self.head_ring.store(next, Relaxed);
                 Ring::free(std::mem::replace(&mut ring, next));
             }
-            let len = (*ring).len;
-            let count = 1 + (1..most).take_while(|&at| is_ready(ring, first.plus(at))).count();
-            target.prepare(count);
-            target.accept(count, move |at| (*Ring::slot(ring, len, first.plus(at))).take());
-            let after = first.plus(count);
-            locked.head = Head(after.0);
-            if len > self.kept.load(Relaxed) && !is_ready(ring, after) {
-                self.trim(ring, after);
+            let mut count = 1;
+            while count < most && Ring::holds(ring, first.plus(count)) {
+                count += 1;
             }
+            target.prepare(count);
+            target.accept(count, move |at| (*Ring::slot(ring, first.plus(at))).take());
+            self.advance(&mut locked, ring, first.plus(count));
             Ok(count)
+        }
+    }
+
+    /// Ends a pop.
+    ///
+    /// # Safety
+    ///
+    /// The holder of `locked` must have just popped up to `head` from `ring`.
+    #[inline(always)]
+    unsafe fn advance(&self, locked: &mut Locked<'_>, ring: *mut Ring<T>, head: Position) {
+        locked.head = Head(head.0);
+        // SAFETY: the caller's contract covers all three calls. Relaxed: the lock orders it.
+        unsafe {
+            if Ring::len(ring) > self.kept.load(Relaxed) && !Ring::holds(ring, head) {
+                self.trim(ring, head);
+            }
         }
     }
 
@@ -112,11 +155,13 @@ impl<T> GrowingRing<T> {
             return;
         }
         // Relaxed: this thread holds both locks.
-        self.kept.store(tail.ring_len().min(Self::MOST_KEPT), Relaxed);
+        // SAFETY: the ring is still allocated.
+        self.kept.store(unsafe { Ring::len(ring) }.min(Self::MOST_KEPT), Relaxed);
+        self.window.store(0, Relaxed);
         self.head_ring.store(ptr::null_mut(), Relaxed);
         self.tail_ring.store(ptr::null_mut(), Relaxed);
         // Release pairs with `load_tail`, and with the swaps.
-        self.tail.store(tail.with_ring_len(0).0, Release);
+        self.tail.store(tail.with_ring(false).0, Release);
         // SAFETY: a later ring would hold a value, so this was the last, and its values are taken.
         unsafe { Ring::free(ring) };
     }

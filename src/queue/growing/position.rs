@@ -1,9 +1,9 @@
 //! The packed words of the growing ring.
 //!
 //! ```text
-//!        63       9 8    3     2         1        0
-//! tail: | position | size | reserved | locked | closed |
-//! head: | position |                 | locked | dry    |
+//!        63       4     3          2         1        0
+//! tail: | position | has ring | reserved | locked | closed |
+//! head: | position |                     | locked | dry    |
 //! ```
 //!
 //! A [`Position`] is the upper part alone: it counts values, and wraps off the top of the word.
@@ -14,8 +14,8 @@ const CLOSED: u64 = 1;
 const DRY: u64 = 1;
 const LOCKED: u64 = 1 << 1;
 const RESERVED: u64 = 1 << 2;
-const SIZE: u64 = 1 << 3;
-pub(super) const STEP: u64 = 1 << 9;
+const HAS_RING: u64 = 1 << 3;
+pub(super) const STEP: u64 = 1 << 4;
 
 /// A value's place in the order of all pushes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,10 +33,10 @@ impl Position {
         usize::try_from(self.0.wrapping_sub(earlier.0) / STEP).unwrap_or(usize::MAX)
     }
 
-    /// Its slot in a ring of `len`, a power of two.
+    /// Its slot in a ring of `mask + 1`, a power of two.
     #[inline]
-    pub(super) fn index(self, len: usize) -> usize {
-        (self.0 / STEP) as usize & (len - 1)
+    pub(super) fn index(self, mask: usize) -> usize {
+        (self.0 / STEP) as usize & mask
     }
 
     /// The stamp of a slot that holds the value pushed here. It is never that of a new slot.
@@ -46,7 +46,7 @@ impl Position {
     }
 }
 
-/// The next position to push at, the size of the last ring, and the states that a push must respect.
+/// The next position to push at, and the states that a push must respect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Tail(pub(super) u64);
 
@@ -56,10 +56,10 @@ impl Tail {
         Position(self.0 & !(STEP - 1))
     }
 
-    /// The slots of the last ring, or zero if there is none.
+    /// Whether it is less than `window`, a [`Position`], past `head`.
     #[inline]
-    pub(super) fn ring_len(self) -> usize {
-        ((1u64 << (self.0 % STEP / SIZE)) >> 1) as usize
+    pub(super) fn is_within(self, window: u64, head: u64) -> bool {
+        self.0.wrapping_sub(head) < window
     }
 
     /// Whether it is open and unlocked, with no permit out.
@@ -101,9 +101,8 @@ impl Tail {
         Self(self.0 & !RESERVED | (u64::from(reserved) * RESERVED))
     }
 
-    /// With a last ring of `len`, which is zero or a power of two.
-    pub(super) fn with_ring_len(self, len: usize) -> Self {
-        Self(self.0 & !(STEP - SIZE) | (u64::from(usize::BITS - len.leading_zeros()) * SIZE))
+    pub(super) fn with_ring(self, has_ring: bool) -> Self {
+        Self(self.0 & !HAS_RING | (u64::from(has_ring) * HAS_RING))
     }
 }
 
@@ -152,9 +151,9 @@ mod tests {
     #[test]
     fn positions_survive_wrapping_off_the_word() {
         let last = Position(0u64.wrapping_sub(STEP));
-        let tail = Tail(last.0).with_ring_len(8).reserved(true).plus(3);
-        assert_eq!((tail.position(), tail.ring_len()), (Position(0).plus(2), 8));
-        assert_eq!((tail.position().since(last), last.index(8)), (3, 7));
-        assert_eq!(tail.reserved(false).with_ring_len(0), Tail(2 * STEP));
+        let tail = Tail(last.0).with_ring(true).reserved(true).plus(3);
+        assert_eq!(tail.position(), Position(0).plus(2));
+        assert_eq!((tail.position().since(last), last.index(7)), (3, 7));
+        assert!(tail.is_within(4 * STEP, last.0) && !tail.is_within(3 * STEP, last.0));
     }
 }

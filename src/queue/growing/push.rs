@@ -5,7 +5,7 @@ use super::ring::Ring;
 use super::state::GrowingRing;
 use crate::queue::batch::Source;
 use crate::queue::slot::Slot;
-use crate::wait::{Closed, Miss, insist};
+use crate::wait::{Closed, Miss, Quick, insist};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// The tail's lock. Dropping it stores `tail`.
@@ -23,47 +23,60 @@ impl<T> Drop for Locked<'_, T> {
 }
 
 impl<T> GrowingRing<T> {
-    /// Pushes as many of `source`'s values as there is room for, less `claimed`. Returns how many.
+    /// Pushes `value` in the usual case, in a few instructions.
     #[inline(always)]
+    pub(crate) fn push_quickly(&self, value: &mut Option<T>) -> Quick {
+        let tail = self.load_tail();
+        if !tail.is_plain() || value.is_none() {
+            return Quick::Declined;
+        }
+        // Relaxed: loading the tail has acquired both, and the swap vouches for them.
+        let (ring, window) = (self.tail_ring.load(Relaxed), self.window.load(Relaxed));
+        // Acquire pairs with the Release stores of it: the pops that made the room are over.
+        if !tail.is_within(window, self.head_seen.load(Acquire)) {
+            let head = self.load_head().position();
+            if !tail.is_within(window, head.0) {
+                let is_full = tail.position().since(head) == self.capacity;
+                return if is_full { Quick::InVain } else { Quick::Declined };
+            }
+            self.head_seen.store(head.0, Release);
+        }
+        if Miss::unless_swapped(&self.tail, tail.0, tail.plus(1).0, STEP).is_err() {
+            return Quick::Declined;
+        }
+        // SAFETY: the swap made the position ours, and vouches for the ring.
+        unsafe { Self::write(ring, tail.position(), 1, value) };
+        Quick::Done
+    }
+
+    /// Pushes as many of `source`'s values as there is room for, less `claimed`. Returns how many.
+    #[inline]
     pub(crate) fn push(&self, source: &mut impl Source<T>, claimed: usize) -> Result<usize, Miss> {
         let (tail, wanted) = (self.load_tail(), source.available());
-        if !tail.is_plain() {
+        // Relaxed: as in `push_quickly`.
+        let (ring, window) = (self.tail_ring.load(Relaxed), self.window.load(Relaxed));
+        let (head, bound) = (self.load_head(), self.capacity.saturating_sub(claimed));
+        let used = tail.position().since(head.position());
+        let count = Position(window).since(Position(0)).min(bound).saturating_sub(used).min(wanted);
+        if !tail.is_plain() || (count == 0 && used < bound) {
             return self.push_locked(source, claimed);
+        } else if count == 0 {
+            let is_sure = !head.is_locked() && self.load_tail() == tail;
+            return Err(if is_sure { Miss::Unavailable } else { Miss::Busy });
         }
-        let (position, len) = (tail.position(), tail.ring_len());
-        let bound = self.capacity.saturating_sub(claimed);
-        let limit = bound.min(len);
-        // Acquire pairs with the Release below: the pops that made the room are over.
-        let mut room = limit.saturating_sub(position.since(Position(self.head_seen.load(Acquire))));
-        if room < wanted {
-            let head = self.load_head();
-            let used = position.since(head.position());
-            room = limit.saturating_sub(used);
-            if room == 0 && used < bound {
-                return self.push_locked(source, claimed);
-            } else if room == 0 {
-                let is_sure = !head.is_locked() && self.load_tail() == tail;
-                return Err(if is_sure { Miss::Unavailable } else { Miss::Busy });
-            }
-            self.head_seen.store(head.position().0, Release);
-        }
-        let count = room.min(wanted);
-        // Acquire pairs with the Release in `link`.
-        let ring = self.tail_ring.load(Acquire);
         Miss::unless_swapped(&self.tail, tail.0, tail.plus(count).0, STEP)?;
-        // SAFETY: the swap made these positions ours, and vouches for the ring and its length.
-        unsafe { Self::write(ring, len, position, count, source) };
+        // SAFETY: the swap made these positions ours, and vouches for the ring.
+        unsafe { Self::write(ring, tail.position(), count, source) };
         Ok(count)
     }
 
     /// # Safety
     ///
-    /// The caller must have claimed `count` positions from `first` in this ring of `len` slots, and
+    /// The caller must have claimed `count` positions from `first` in this ring, and
     /// have seen the pops of the values that those slots held before.
     #[inline(always)]
     unsafe fn write(
         ring: *mut Ring<T>,
-        len: usize,
         first: Position,
         count: usize,
         source: &mut impl Source<T>,
@@ -72,7 +85,7 @@ impl<T> GrowingRing<T> {
             let position = first.plus(offset);
             // SAFETY: the slot is empty and ours, and the ring stays until the last one is stamped.
             unsafe {
-                let slot = Ring::slot(ring, len, position);
+                let slot = Ring::slot(ring, position);
                 (*slot).write(value);
                 Slot::publish_last(slot, position.stamp());
             }
@@ -208,30 +221,31 @@ impl<T> Locked<'_, T> {
     fn push(mut self, source: &mut impl Source<T>, count: usize, permits: usize) {
         let position = self.tail.position();
         let needed = position.since(self.queue.load_head().position()) + count;
-        if needed > self.tail.ring_len() {
+        // Relaxed: both are written under this lock.
+        if needed > Position(self.queue.window.load(Relaxed)).since(Position(0)) {
             let first = GrowingRing::<T>::FIRST.min(self.queue.capacity);
             self.link(needed.max(first).next_power_of_two());
         }
-        // Relaxed: it is written under this lock.
-        let (ring, len) = (self.queue.tail_ring.load(Relaxed), self.tail.ring_len());
+        let ring = self.queue.tail_ring.load(Relaxed);
         self.change_permits(|held| held - permits);
         self.tail = self.tail.plus(count);
         drop(self);
         // SAFETY: unlocking claimed the positions, and the whole backlog fits in the ring.
-        unsafe { GrowingRing::write(ring, len, position, count, source) };
+        unsafe { GrowingRing::write(ring, position, count, source) };
     }
 
     /// Makes a ring of `len` slots the last. A push must follow before the lock is released.
     #[inline]
     fn link(&mut self, len: usize) {
         let ring = Ring::allocate(self.tail.position(), len);
-        // Relaxed: it is written under this lock.
+        // Relaxed: these are written under this lock, and unlocking publishes them.
         let last = self.queue.tail_ring.load(Relaxed);
-        // Both Release stores publish the ring, to the Acquire in `push` and to those of a pop.
-        self.queue.tail_ring.store(ring, Release);
+        self.queue.tail_ring.store(ring, Relaxed);
+        self.queue.window.store(Position(0).plus(len.min(self.queue.capacity)).0, Relaxed);
         // SAFETY: a pop frees the last ring only under this lock, or once it has seen this store.
         let link = if last.is_null() { &self.queue.head_ring } else { unsafe { &(*last).next } };
+        // Release pairs with the Acquire loads of a pop.
         link.store(ring, Release);
-        self.tail = self.tail.with_ring_len(len);
+        self.tail = self.tail.with_ring(true);
     }
 }

@@ -16,8 +16,8 @@ pub(super) struct Ring<T> {
     pub(super) next: AtomicPtr<Ring<T>>,
     /// The position of the first value pushed here.
     pub(super) start: Position,
-    /// The number of slots: a power of two.
-    pub(super) len: usize,
+    /// One less than the number of slots, which is a power of two.
+    mask: usize,
     slots: [Slot<T>; 0],
 }
 
@@ -48,7 +48,12 @@ impl<T> Ring<T> {
         let ring = ring.cast::<Self>();
         // SAFETY: the allocation has room for the header and `len` slots, and zeros are new slots.
         unsafe {
-            ring.write(Self { next: AtomicPtr::new(ptr::null_mut()), start, len, slots: [] });
+            ring.write(Self {
+                next: AtomicPtr::new(ptr::null_mut()),
+                start,
+                mask: len - 1,
+                slots: [],
+            });
             if !lazy {
                 Slot::<T>::initialize((&raw mut (*ring).slots).cast(), len);
             }
@@ -64,15 +69,35 @@ impl<T> Ring<T> {
     #[inline]
     pub(super) unsafe fn free(ring: *mut Self) {
         // SAFETY: this is the layout that it was allocated with.
-        unsafe { alloc::dealloc(ring.cast(), Self::layout((*ring).len)) };
+        unsafe { alloc::dealloc(ring.cast(), Self::layout(Self::len(ring))) };
     }
 
     /// # Safety
     ///
-    /// `ring` must be allocated, with `len` slots.
+    /// `ring` must be allocated.
     #[inline]
-    pub(super) unsafe fn slot(ring: *mut Self, len: usize, position: Position) -> *const Slot<T> {
-        // SAFETY: the index is below `len`.
-        unsafe { (&raw const (*ring).slots).cast::<Slot<T>>().add(position.index(len)) }
+    pub(super) unsafe fn len(ring: *mut Self) -> usize {
+        // SAFETY: the caller keeps it allocated.
+        unsafe { (*ring).mask + 1 }
+    }
+
+    /// # Safety
+    ///
+    /// `ring` must be allocated.
+    #[inline]
+    pub(super) unsafe fn slot(ring: *mut Self, position: Position) -> *const Slot<T> {
+        // SAFETY: the index is below the number of slots.
+        unsafe { (&raw const (*ring).slots).cast::<Slot<T>>().add(position.index((*ring).mask)) }
+    }
+
+    /// Whether the value pushed at `position` is in the ring. If so, it is visible.
+    ///
+    /// # Safety
+    ///
+    /// `ring` must be allocated, or null.
+    #[inline]
+    pub(super) unsafe fn holds(ring: *mut Self, position: Position) -> bool {
+        // SAFETY: the caller keeps it allocated.
+        !ring.is_null() && unsafe { (*Self::slot(ring, position)).stamp() } == position.stamp()
     }
 }

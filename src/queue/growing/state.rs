@@ -1,6 +1,6 @@
 //! The two ends of the growing ring, and what can be read from them.
 
-use super::position::{Head, Position, Tail};
+use super::position::{Head, Position, STEP, Tail};
 use super::ring::Ring;
 use crate::primitives::{AtomicPtr, AtomicU64, AtomicUsize, Gap};
 use std::marker::PhantomData;
@@ -10,13 +10,16 @@ use std::sync::atomic::Ordering::SeqCst;
 /// A bound up to this keeps whatever ring it has come to need.
 const KEPT_SLOTS: usize = if cfg!(any(loom, miri)) { 2 } else { 1024 };
 
-/// See the [module's description](super). The pushing side comes first, and the popping side last.
+/// See the [module's description](super).
 #[repr(C)]
 pub(crate) struct GrowingRing<T> {
+    _before: Gap,
     /// A [`Tail`].
     pub(super) tail: AtomicU64,
     /// The ring that pushes write to, if there is one. Written under the tail's lock.
     pub(super) tail_ring: AtomicPtr<Ring<T>>,
+    /// The longest backlog that fits both that ring and the capacity, as a [`Position`]. Written with it.
+    pub(super) window: AtomicU64,
     /// A [`Position`] that the head has reached.
     pub(super) head_seen: AtomicU64,
     /// Room that is promised. Written under the tail's lock, which orders it.
@@ -29,6 +32,7 @@ pub(crate) struct GrowingRing<T> {
     pub(super) head_ring: AtomicPtr<Ring<T>>,
     /// The largest ring that stays when it is empty. Used under the head's lock, which orders it.
     pub(super) kept: AtomicUsize,
+    _after: Gap,
     _owns: PhantomData<T>,
 }
 
@@ -61,7 +65,9 @@ impl<T> GrowingRing<T> {
     #[inline]
     fn with(capacity: usize, ring: *mut Ring<T>, len: usize, kept: usize) -> Self {
         Self {
-            tail: AtomicU64::new(Tail(0).with_ring_len(len).0),
+            _before: Gap::NEW,
+            tail: AtomicU64::new(Tail(0).with_ring(len > 0).0),
+            window: AtomicU64::new(Position(0).plus(len.min(capacity)).0),
             tail_ring: AtomicPtr::new(ring),
             head_seen: AtomicU64::new(0),
             permits: AtomicUsize::new(0),
@@ -70,6 +76,7 @@ impl<T> GrowingRing<T> {
             head: AtomicU64::new(0),
             head_ring: AtomicPtr::new(ring),
             kept: AtomicUsize::new(kept),
+            _after: Gap::NEW,
             _owns: PhantomData,
         }
     }
@@ -100,6 +107,12 @@ impl<T> GrowingRing<T> {
     #[inline]
     pub(crate) fn is_closed(&self) -> bool {
         self.load_tail().is_closed()
+    }
+
+    /// How many values have been popped, wrapping round.
+    #[inline]
+    pub(crate) fn popped(&self) -> u32 {
+        (self.load_head().0 / STEP) as u32
     }
 
     /// The number of values, at one instant.

@@ -36,7 +36,7 @@ per_thread! {
 }
 
 /// Whether an operation may go ahead without asking [`Refusals::poll`].
-#[inline]
+#[inline(always)]
 pub(crate) fn remains(kind: Kind) -> bool {
     kind == Kind::Thread || (USED.with(Cell::get) < SLICE && tokio::remains())
 }
@@ -47,7 +47,7 @@ pub(crate) fn binds_the_woken() -> bool {
 }
 
 /// Pays for an operation that has finished.
-#[inline]
+#[inline(always)]
 pub(crate) fn charge(kind: Kind) {
     if kind != Kind::Thread {
         USED.with(|used| used.set(used.get().wrapping_add(1)));
