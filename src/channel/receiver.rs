@@ -225,7 +225,7 @@ impl<T> Receiver<T> {
     /// It does not spin. A task that parks is woken on its sender's thread, where a message that is
     /// in a box is cheaper to hand over. Set by the actor race.
     #[cfg(feature = "tokio")]
-    #[inline]
+    #[inline(always)]
     pub(crate) fn poll_recv(&mut self, context: &mut Context<'_>) -> Poll<Option<T>> {
         let (mut message, caller) = (None, Caller { may_spin: false, ..Caller::future(context) });
         self.shared.poll_recv(&mut self.stream, &mut message, caller).map(|_| message)

@@ -3,8 +3,6 @@
 use super::state::{ActorCell, MemberRef};
 use crate::actor::deadlock::{Kind, On, Waiting};
 use std::cell::{Cell, RefCell};
-use std::pin::Pin;
-use std::task::{Context, Poll};
 
 std::thread_local! {
     static MEMBER: RefCell<Option<MemberRef>> = const { RefCell::new(None) };
@@ -22,42 +20,34 @@ impl<F: FnMut()> Drop for OnExit<F> {
     }
 }
 
-/// A future that is polled with a member as the current one.
-///
-/// tokio copies a task several times as it spawns it, and rounds its size up to a multiple of 128
-/// bytes. These three words just fit the smallest.
-pub(crate) struct Scoped<F, const HOLDS: bool> {
-    future: Pin<Box<F>>,
-    /// During a poll, the member that was current before.
-    member: Option<MemberRef>,
-}
+/// A task's own reference to its member, which it lends to the thread while it runs the user's code.
+pub(crate) struct Identity(Option<MemberRef>);
 
-impl<F: Future, const HOLDS: bool> Future for Scoped<F, HOLDS> {
-    type Output = F::Output;
+impl Identity {
+    #[inline]
+    pub(crate) fn new(member: &MemberRef) -> Self {
+        Self(Some(member.clone()))
+    }
 
     #[inline]
-    fn poll(self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<F::Output> {
-        let Self { future, member } = self.get_mut();
+    pub(crate) fn member(&self) -> &MemberRef {
+        self.0.as_ref().expect("it is lent out only while it is borrowed")
+    }
+
+    /// Runs `code` as the member, which then waits for whatever that asks.
+    #[inline]
+    pub(crate) fn act<R>(&mut self, code: impl FnOnce() -> R) -> R {
         // It fails only while the thread is exiting, and then no actor is current.
-        let mut swap = || _ = MEMBER.try_with(|it| std::mem::swap(&mut *it.borrow_mut(), member));
+        let mut swap =
+            || _ = MEMBER.try_with(|it| std::mem::swap(&mut *it.borrow_mut(), &mut self.0));
         swap();
-        let held_up = HOLDS_UP.replace(HOLDS);
+        let held_up = HOLDS_UP.replace(true);
         let _restore = OnExit(|| {
             swap();
             HOLDS_UP.set(held_up);
         });
-        future.as_mut().poll(task)
+        code()
     }
-}
-
-/// Runs `future` as `member`, which then waits for whatever the future asks.
-pub(crate) fn acting_as<F>(member: MemberRef, future: Pin<Box<F>>) -> Scoped<F, true> {
-    Scoped { future, member: Some(member) }
-}
-
-/// Runs `future` for `member`, whose mailbox does not wait for it, but whose stop does.
-pub(crate) fn working_for<F>(member: MemberRef, future: Pin<Box<F>>) -> Scoped<F, false> {
-    Scoped { future, member: Some(member) }
 }
 
 /// Runs `code` so that its asks do not hold up the running actor.

@@ -6,5 +6,6 @@ mod observe;
 mod reason_slot;
 mod state;
 
+pub(crate) use current::Identity;
 pub(crate) use member::{Member, Signals};
 pub(crate) use state::{ActorCell, MemberKey, MemberRef};

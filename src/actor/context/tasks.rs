@@ -1,9 +1,10 @@
 //! Work that goes on beside the mailbox.
 
-use crate::actor::cell::current;
+use crate::actor::cell::{Identity, current};
 use crate::actor::handler::{Actor, AnyEnvelope, Context, DeferredHandler};
 use crate::actor::mailbox::Responder;
 use crate::actor::sources::{Source, SourceId, Task};
+use std::future::poll_fn;
 use tracing::Instrument;
 
 impl<A: Actor> Context<A> {
@@ -104,7 +105,11 @@ impl<A: Actor> Context<A> {
         &mut self,
         work: impl Future<Output = Option<AnyEnvelope<A>>> + Send + 'static,
     ) -> SourceId {
-        let work = current::working_for(self.member.clone(), Box::pin(work.in_current_span()));
+        let (mut identity, mut work) =
+            (Identity::new(&self.member), Box::pin(work.in_current_span()));
+        // The mailbox does not wait for it, but a stop does.
+        let work =
+            poll_fn(move |task| identity.act(|| current::on_the_side(|| work.as_mut().poll(task))));
         self.sources().add(Source::Task(Task::new(tokio::spawn(work))))
     }
 }

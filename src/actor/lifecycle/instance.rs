@@ -1,7 +1,7 @@
 //! One instance: `started`, its messages, `stopped` and its destructor.
 
 use super::guard::guard;
-use crate::actor::cell::Member;
+use crate::actor::cell::Identity;
 use crate::actor::handler::{Actor, AnyEnvelope, Context};
 use crate::actor::mailbox::pin_in_place;
 use crate::actor::reason::StopReason;
@@ -69,16 +69,16 @@ pub(super) fn wind_down<A: Actor>(context: &mut Context<A>, mut reason: StopReas
 pub(super) async fn finish<A: Actor>(
     instance: &mut Option<A>,
     context: &mut Context<A>,
-    member: &Member,
+    identity: &mut Identity,
     reason: &StopReason,
 ) -> Result<(), StopReason> {
     poll_fn(|task| poll_tasks_dropped(context, reason, task)).await;
     let actor = instance.as_mut().expect("an instance has been made");
-    let hook = guard(member, pin!(Some(stop(actor, context, reason)))).await;
+    let hook = guard(identity, pin!(Some(stop(actor, context, reason)))).await;
     let failed = context.exit.take().filter(StopReason::is_failure).map_or(Ok(()), Err);
     let outcome = hook.and(failed).and(end_sources(context, reason));
     poll_fn(|task| poll_tasks_dropped(context, reason, task)).await;
-    let dropped = StopReason::catch(|| *instance = None);
+    let dropped = identity.act(|| StopReason::catch(|| *instance = None));
     leftovers(context).into_iter().for_each(|it| it.discard_lost_channels(reason));
     outcome.and(dropped)
 }

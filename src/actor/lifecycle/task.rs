@@ -11,7 +11,7 @@ use super::guard::guard;
 use super::instance::{finish, leftovers, serve, wind_down};
 use super::restart::{NoParent, Parent, Restart};
 use crate::actor::address::Addr;
-use crate::actor::cell::{MemberRef, Signals, current};
+use crate::actor::cell::{Identity, MemberRef, Signals};
 use crate::actor::discovery;
 use crate::actor::handler::{Actor, Context, Inbox};
 use crate::actor::mailbox::pin_in_place;
@@ -28,7 +28,8 @@ pub(crate) struct ActorTask<A: Actor, P: Parent> {
     parent: P,
 }
 
-/// The task of an actor without a supervisor.
+/// The task of an actor without a supervisor. It is boxed, because tokio copies a task several times
+/// as it spawns it, and rounds its size up to a multiple of 128 bytes.
 pub(crate) fn alone<A: Actor>(
     actor: A,
     address: &Addr<A>,
@@ -36,14 +37,13 @@ pub(crate) fn alone<A: Actor>(
     inbox: Inbox<A>,
 ) -> impl Future<Output = ()> + Send + use<A> {
     let mut task = ActorTask::new(Some(actor), address, index, inbox, NoParent);
-    let (member, own) = (task.context.member.clone(), task.context.member.clone());
-    let run = pin_in_place(|| async move {
-        register_waker(&own).await;
-        let served = guard(&own, pin!(Some(task.serve()))).await;
-        let reason = pin_in_place(|| task.end_instance(&own, served)).await;
+    let mut identity = Identity::new(&task.context.member);
+    pin_in_place(|| async move {
+        register_waker(identity.member()).await;
+        let served = guard(&mut identity, pin!(Some(task.serve()))).await;
+        let reason = pin_in_place(|| task.end_instance(&mut identity, served)).await;
         task.conclude(reason);
-    });
-    current::acting_as(member, run)
+    })
 }
 
 /// The task of a supervised actor.
@@ -55,32 +55,31 @@ pub(crate) fn supervised<A: Actor, P: Parent, F: FnMut() -> A + Send>(
     parent: P,
 ) -> impl Future<Output = ()> + Send + use<A, P, F> {
     let mut task = ActorTask::new(None, address, index, inbox, parent);
-    let (member, own) = (task.context.member.clone(), task.context.member.clone());
-    let run = pin_in_place(|| async move {
-        register_waker(&own).await;
+    let mut identity = Identity::new(&task.context.member);
+    pin_in_place(|| async move {
+        register_waker(identity.member()).await;
         let mut last = None;
         let reason = loop {
             if let Err(reason) = poll_fn(|_| task.poll_start(last.as_ref())).await {
                 break reason;
             }
-            let made = StopReason::catch(|| task.instance = Some(factory()));
+            let made = identity.act(|| StopReason::catch(|| task.instance = Some(factory())));
             let reason = if let Err(panic) = made {
                 task.settle(panic)
             } else {
-                let served = guard(&own, pin!(Some(task.serve()))).await;
-                pin_in_place(|| task.end_instance(&own, served)).await
+                let served = guard(&mut identity, pin!(Some(task.serve()))).await;
+                pin_in_place(|| task.end_instance(&mut identity, served)).await
             };
-            if own.signals().has(Signals::VACATED) {
+            if identity.member().signals().has(Signals::VACATED) {
                 break reason;
             }
             task.parent.down(reason.clone());
             last = Some(reason);
         };
         // Whatever the factory holds is let go before anyone hears of the end.
-        let _ = StopReason::catch(|| drop(factory));
+        let _ = identity.act(|| StopReason::catch(|| drop(factory)));
         task.conclude(reason);
-    });
-    current::acting_as(member, run)
+    })
 }
 
 /// Leaves the task's waker where signals will find it.
@@ -112,16 +111,18 @@ impl<A: Actor, P: Parent> ActorTask<A, P> {
     /// Takes an instance from the end of its messages to its destructor, and returns why it ended.
     async fn end_instance(
         &mut self,
-        member: &MemberRef,
+        identity: &mut Identity,
         served: Result<(), StopReason>,
     ) -> StopReason {
         let reason = served.err().or(self.context.exit.take()).expect("serving ends for a reason");
         let reason = wind_down(&mut self.context, reason);
         let mut reason = self.settle(reason);
-        if let Err(mishap) = finish(&mut self.instance, &mut self.context, member, &reason).await {
+        if let Err(mishap) = finish(&mut self.instance, &mut self.context, identity, &reason).await
+        {
             self.log(&mishap);
             // A hook cut short by a supervisor that is not restarting it after all was killed.
-            let was_killed = member.signals().has(Signals::VACATED) && !mishap.is_failure();
+            let was_killed =
+                identity.member().signals().has(Signals::VACATED) && !mishap.is_failure();
             reason.supersede(if was_killed { StopReason::Killed } else { mishap });
         }
         reason
@@ -189,7 +190,9 @@ impl<A: Actor, P: Parent> ActorTask<A, P> {
                 // The panic of a sender's waker is not the actor's.
                 let _ = StopReason::catch(|| inbox.close());
             }
-            inbox.try_iter().for_each(|envelope| envelope.discard(&member.cell, reason));
+            if !inbox.is_empty() {
+                inbox.try_iter().for_each(|envelope| envelope.discard(&member.cell, reason));
+            }
         }
     }
 }
