@@ -221,13 +221,10 @@ impl<T> Receiver<T> {
 
     /// Polls a receive that is kept in this handle, so that a parked task holds no future for it.
     /// Unlike a stream, the caller must poll again when woken, or [cancel](Self::cancel_recv).
-    ///
-    /// It does not spin. A task that parks is woken on its sender's thread, where a message that is
-    /// in a box is cheaper to hand over. Set by the actor race.
     #[cfg(feature = "tokio")]
     #[inline(always)]
     pub(crate) fn poll_recv(&mut self, context: &mut Context<'_>) -> Poll<Option<T>> {
-        let (mut message, caller) = (None, Caller { may_spin: false, ..Caller::future(context) });
+        let (mut message, caller) = (None, Caller::future(context));
         self.shared.poll_recv(&mut self.stream, &mut message, caller).map(|_| message)
     }
 

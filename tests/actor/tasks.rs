@@ -252,3 +252,30 @@ fn on_threads_no_work_outlives_its_instance() {
         }
     });
 }
+
+/// Pipes a task that tells the actor ten things while it is busy. `third` is handled among them.
+async fn ten_and_an_output(address: &Addr<Probe>, third: impl Future + Send + 'static) {
+    let own = address.clone();
+    let work = async move {
+        sleep(SECOND).await;
+        (0..2).for_each(|number| own.try_tell(Note(number)).unwrap());
+        own.try_tell(Await(async { drop(third.await) })).unwrap();
+        (2..10).for_each(|number| own.try_tell(Note(number)).unwrap());
+        Note(10)
+    };
+    address.ask(run(|context| context.pipe_to_self(work))).await.unwrap();
+    address.ask(Nap(2 * SECOND)).await.unwrap();
+    settle().await;
+}
+
+#[test]
+fn an_output_comes_after_what_its_task_sent_and_is_reported_if_the_actor_ends_first() {
+    paused(async {
+        let log = Log::default();
+        let address = log.spawn("a");
+        ten_and_an_output(&address, async {}).await;
+        assert_eq!(log.take()[1..], notes("a", 0..=10));
+        ten_and_an_output(&address, async { boom() }).await;
+        assert!(log.take().contains(&"a lost 10 Stopped(Panicked(\"boom\"))".to_owned()));
+    });
+}

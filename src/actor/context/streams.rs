@@ -27,8 +27,7 @@ impl<A: Actor> Context<A> {
         })))
     }
 
-    /// Handles each message of a channel as if it were part of the mailbox, so that none is lost
-    /// unreported.
+    /// Like [`attach`](Self::attach), but none of the channel's messages is lost unreported.
     ///
     /// | When | The channel | Its backlog |
     /// |---|---|---|

@@ -46,6 +46,7 @@ impl<A: Actor> Context<A> {
 
     /// [Spawns](Self::spawn) `work`, and handles its output as a message. That needs no room in the
     /// mailbox, is handled during a graceful stop too, and is a dead letter if it is never reached.
+    /// It comes after every message that `work` put in the mailbox.
     #[doc = example!(
         "struct Cache(Option<u32>);",
         "struct Loaded(u32);",

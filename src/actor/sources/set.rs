@@ -3,9 +3,9 @@
 //! The mailbox has every other turn. The rest go round three [`Lane`]s, so that no crowd of streams
 //! can make a timer late.
 //!
-//! **Notices.** A watched actor's messages were all in the mailbox before it ended. So when a watch
-//! fires, its notice is held until as many messages as the mailbox then had have been taken, or the
-//! mailbox is found empty.
+//! **Last messages.** What a watched actor or a task sent was all in the mailbox before it ended. So
+//! its notice or its output is held until as many messages as the mailbox then had have been taken,
+//! or the mailbox is found empty.
 //!
 //! **A graceful stop.** Once the mailbox is closed and empty, timers and streams are over, attached
 //! channels are closed, and the instance goes on until those are empty and its tasks have ended.
@@ -17,7 +17,7 @@ use super::id::SourceId;
 use super::leftovers::{Discard, Leftovers};
 use super::ready::ReadySet;
 use super::schedule::Schedule;
-use super::source::{Polled, Source};
+use super::source::{Last, Polled, Source};
 use super::timers::{Timer, Timers};
 use crate::actor::cell::{MemberRef, current};
 use crate::actor::dead_letter::DeadLetterReason;
@@ -33,15 +33,15 @@ use tokio::task::coop;
 enum Lane {
     Timers,
     Woken,
-    Notices,
+    Held,
 }
 
 impl Lane {
     fn next(self) -> Self {
         match self {
             Self::Timers => Self::Woken,
-            Self::Woken => Self::Notices,
-            Self::Notices => Self::Timers,
+            Self::Woken => Self::Held,
+            Self::Held => Self::Timers,
         }
     }
 }
@@ -61,8 +61,8 @@ pub(crate) struct Sources<E: Discard> {
     polled: ReadySet<Source<E>>,
     /// How many of those a graceful stop waits for.
     awaited: usize,
-    /// By the value of `received` that releases each, and then in the order they fired.
-    notices: Schedule<(u64, SourceId), E>,
+    /// By the value of `received` that releases each, and then in the order they came.
+    held: Schedule<(u64, SourceId), Last<E>>,
     /// How many messages have been taken from the mailbox.
     received: u64,
     phase: Phase,
@@ -77,7 +77,7 @@ impl<E: Discard> Sources<E> {
             timers: Timers::new(),
             polled: ReadySet::new(member),
             awaited: 0,
-            notices: Schedule::new(),
+            held: Schedule::new(),
             received: 0,
             phase: Phase::Running,
             mailbox_first: true,
@@ -118,7 +118,7 @@ impl<E: Discard> Sources<E> {
                 true
             }
             Some(_) => true,
-            None => self.timers.cancel(id) || self.notices.remove(id).is_some(),
+            None => self.timers.cancel(id) || self.held.remove(id).is_some(),
         }
     }
 
@@ -185,7 +185,7 @@ impl<E: Discard> Sources<E> {
     /// A message from the first lane that has one. It is pending only to yield.
     fn poll_lanes(&mut self, inbox: &mut Receiver<E>, task: &mut Context<'_>) -> Poll<Option<E>> {
         let mut woken = self.polled.queued();
-        if woken == 0 && self.notices.first_key().is_none() && !self.timers.is_due() {
+        if woken == 0 && self.held.first_key().is_none() && !self.timers.is_due() {
             return Poll::Ready(None);
         }
         ready!(poll_budget(task));
@@ -193,7 +193,7 @@ impl<E: Discard> Sources<E> {
             Phase::Running => None,
             Phase::Draining { cut_off } => Some(*cut_off.get_or_insert_with(SourceId::next)),
         };
-        // Four, because a watch that fires in the last lane to be tried fills the one after it.
+        // Four, because a source that ends in the last lane to be tried fills the one after it.
         let next = (0..4).find_map(|_| {
             let lane = self.lane;
             self.lane = lane.next();
@@ -201,7 +201,7 @@ impl<E: Discard> Sources<E> {
                 Lane::Timers if cut_off.is_some() => self.timers.pop_immediate(cut_off),
                 Lane::Timers => self.timers.pop_due(),
                 Lane::Woken => self.poll_woken(std::mem::take(&mut woken), cut_off, inbox),
-                Lane::Notices => self.next_notice(inbox),
+                Lane::Held => self.next_held(inbox),
             })
         });
         match next {
@@ -223,8 +223,8 @@ impl<E: Discard> Sources<E> {
         let envelope = (0..turns).take_while(|_| coop::has_budget_remaining()).find_map(|_| {
             let (id, entry) = self.polled.next()?;
             let polled = match (&entry.value, cut_off) {
-                (Source::Stream(_), Some(_)) => Polled::End(None),
-                (Source::Watch(_), Some(cut_off)) if id > cut_off => Polled::End(None),
+                (Source::Stream(_), Some(_)) => Polled::End,
+                (Source::Watch(_), Some(cut_off)) if id > cut_off => Polled::End,
                 _ => entry.value.poll(&mut Context::from_waker(&entry.waker)),
             };
             match polled {
@@ -233,28 +233,29 @@ impl<E: Discard> Sources<E> {
                     entry.requeue();
                     Some(envelope)
                 }
-                Polled::End(last) => {
-                    self.remove(id);
-                    last
-                }
-                Polled::Notice(envelope) => {
+                Polled::End => self.remove(id).and(None),
+                Polled::Last(last) => {
                     self.remove(id);
                     // A rendezvous may have left a message with this member's receive.
                     let ahead = inbox.len() as u64 + u64::from(inbox.capacity() == Some(0));
-                    self.notices.insert(id, (self.received + ahead, SourceId::next()), envelope);
+                    self.held.insert(id, (self.received + ahead, SourceId::next()), last);
                     None
                 }
             }
         })?;
-        if let Phase::Draining { cut_off } = &mut self.phase {
-            *cut_off = None;
-        }
+        self.move_cut_off();
         Some(envelope)
     }
 
-    /// The first notice, or a message that has to come before it.
-    fn next_notice(&mut self, inbox: &mut Receiver<E>) -> Option<E> {
-        let (release, _) = self.notices.first_key()?;
+    fn move_cut_off(&mut self) {
+        if let Phase::Draining { cut_off } = &mut self.phase {
+            *cut_off = None;
+        }
+    }
+
+    /// The first held message, or a message that has to come before it.
+    fn next_held(&mut self, inbox: &mut Receiver<E>) -> Option<E> {
+        let (release, _) = self.held.first_key()?;
         if self.received < release {
             // Only `try_recv` can be trusted to say that the mailbox is empty.
             inbox.cancel_recv();
@@ -263,7 +264,13 @@ impl<E: Discard> Sources<E> {
                 return Some(envelope);
             }
         }
-        self.notices.pop().map(|(_, _, envelope)| envelope)
+        match self.held.pop()?.2 {
+            Last::Notice(envelope) => Some(envelope),
+            Last::Output(envelope) => {
+                self.move_cut_off();
+                Some(envelope)
+            }
+        }
     }
 }
 
@@ -291,7 +298,13 @@ impl<E: Discard> Sources<E> {
                 Some(Source::Task(task)) => self.leftovers.tasks.push(task),
                 Some(Source::Channel(channel)) => self.leftovers.channels.push(channel),
                 Some(_) => {}
-                None => return self.timers.drop_one() || self.notices.pop().is_some(),
+                None => match self.held.pop() {
+                    Some((_, _, Last::Output(output))) => {
+                        output.discard(&self.polled.member().cell, reason)
+                    }
+                    Some(_) => {}
+                    None => return self.timers.drop_one(),
+                },
             }
             true
         });

@@ -12,7 +12,6 @@ pub(crate) type PollNext<E> = Box<dyn FnMut(&mut Context<'_>) -> Poll<Option<E>>
 /// Something that makes messages in its own time.
 pub(crate) enum Source<E> {
     Stream(PollNext<E>),
-    /// Its one message comes after whatever is in the mailbox by then.
     Watch(Pin<Box<dyn Future<Output = E> + Send>>),
     Channel(Box<dyn Channel<E>>),
     Task(Task<E>),
@@ -23,10 +22,17 @@ pub(super) enum Polled<E> {
     Pending,
     /// A message, and there may be more.
     Next(E),
-    /// The source is over, perhaps with a last message.
-    End(Option<E>),
-    /// A watch is over.
+    /// The source is over.
+    End,
+    /// The source is over, with a message that must not overtake those in the mailbox.
+    Last(Last<E>),
+}
+
+pub(super) enum Last<E> {
+    /// That of a watch, which ends with its instance.
     Notice(E),
+    /// That of a task, which is handled or else reported.
+    Output(E),
 }
 
 impl<E> Source<E> {
@@ -36,12 +42,14 @@ impl<E> Source<E> {
     }
 
     pub(super) fn poll(&mut self, task: &mut Context<'_>) -> Polled<E> {
-        let item = |item: Option<E>| item.map_or(Polled::End(None), Polled::Next);
+        let item = |item: Option<E>| item.map_or(Polled::End, Polled::Next);
         let polled = match self {
             Self::Stream(poll_next) => poll_next(task).map(item),
             Self::Channel(channel) => channel.poll_next(task).map(item),
-            Self::Watch(future) => future.as_mut().poll(task).map(Polled::Notice),
-            Self::Task(spawned) => spawned.poll(task).map(Polled::End),
+            Self::Watch(future) => future.as_mut().poll(task).map(Last::Notice).map(Polled::Last),
+            Self::Task(spawned) => {
+                spawned.poll(task).map(|it| it.map(Last::Output).map_or(Polled::End, Polled::Last))
+            }
         };
         match polled {
             Poll::Ready(polled) => polled,
