@@ -130,11 +130,20 @@ impl<T> Sender<T> {
         message: T,
         timeout: Duration,
     ) -> Result<(), SendTimeoutError<T>> {
+        self.send_blocking_as("Sender::send_timeout", message, || Deadline::after(timeout))
+    }
+
+    /// The same, for a call whose async form is `instead`.
+    #[inline]
+    pub(crate) fn send_blocking_as(
+        &self,
+        instead: &'static str,
+        message: T,
+        deadline: impl FnOnce() -> Deadline,
+    ) -> Result<(), SendTimeoutError<T>> {
         let mut send = self.send(message);
         if self.shared.send_at_once(&mut send.message, Kind::Thread) != Quick::Done {
-            block_on("Sender::send_timeout", Deadline::after(timeout), |caller| {
-                send.advance(caller)
-            });
+            block_on(instead, deadline(), |caller| send.advance(caller));
         }
         send.conclude()
     }

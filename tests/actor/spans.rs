@@ -123,3 +123,19 @@ fn an_actor_that_waits_for_its_own_end_is_logged() {
         assert_eq!(log.take(), [" deadlocked waiting for a stop"]);
     });
 }
+
+#[test]
+fn a_call_that_blocks_the_runtime_is_told_its_own_async_form() {
+    paused(async {
+        let (log, _guard) = record(LevelFilter::WARN);
+        let (address, moment) = (actor::builder().mailbox(1).spawn(Probe::default()), SECOND / 20);
+        assert_eq!(
+            address.ask_blocking_timeout(Add(1), moment),
+            Err(actor::AskError::ReplyTimeout)
+        );
+        assert!(address.recipient().tell_blocking_timeout(Add(1), moment).is_err());
+        let lines = log.take();
+        let names: Vec<_> = lines.iter().filter_map(|line| line.split('`').nth(1)).collect();
+        assert_eq!(names, ["Addr::ask_timeout", "Recipient::tell_timeout"]);
+    });
+}

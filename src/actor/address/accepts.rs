@@ -4,8 +4,9 @@ use super::subscriber::Subscriber;
 use crate::actor::cell::ActorCell;
 use crate::actor::handler::{AnyEnvelope, DeferredHandler, downcast, reopen};
 use crate::actor::mailbox::{BoxFuture, Envelope, Mailbox};
-use crate::channel::{SendError, SendTimeoutError, TrySendError};
+use crate::channel::{SendTimeoutError, TrySendError};
 use crate::primitives::Arc;
+use crate::wait::Deadline;
 use std::time::Duration;
 
 /// A mailbox of any actor that takes an `M` and replies with an `R`. The calls are the channel's.
@@ -16,8 +17,13 @@ pub(crate) trait Accepts<M, R>: Subscriber<M> {
     /// Sends now if that can be done without waiting or yielding, and otherwise gives the wait.
     fn start_send(&self, envelope: Boxed<M, R>) -> Option<BoxFuture<'_, Sent<M, R>>>;
     fn send_timeout(&self, envelope: Boxed<M, R>, timeout: Duration) -> BoxFuture<'_, Timed<M>>;
-    fn send_blocking(&self, envelope: Boxed<M, R>) -> Result<(), SendError<M>>;
-    fn send_blocking_timeout(&self, envelope: Boxed<M, R>, timeout: Duration) -> Timed<M>;
+    /// `instead` is the async form of the call that is blocking.
+    fn send_blocking(
+        &self,
+        envelope: Boxed<M, R>,
+        instead: &'static str,
+        deadline: Deadline,
+    ) -> Timed<M>;
 }
 
 type Boxed<M, R> = Box<Envelope<M, R>>;
@@ -62,22 +68,19 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Accepts<M, A::Reply> for Mailbox<
 
     fn send_timeout(
         &self,
-        envelope: Box<Envelope<M, A::Reply>>,
+        envelope: Boxed<M, A::Reply>,
         timeout: Duration,
     ) -> BoxFuture<'_, Timed<M>> {
         Box::pin(async move { reopen_timed(self.sender.send_timeout(envelope, timeout).await) })
     }
 
-    fn send_blocking(&self, envelope: Box<Envelope<M, A::Reply>>) -> Result<(), SendError<M>> {
-        self.sender.send_blocking(envelope).map_err(|error| SendError(reopen(error.0)))
-    }
-
-    fn send_blocking_timeout(
+    fn send_blocking(
         &self,
-        envelope: Box<Envelope<M, A::Reply>>,
-        timeout: Duration,
+        envelope: Boxed<M, A::Reply>,
+        instead: &'static str,
+        deadline: Deadline,
     ) -> Timed<M> {
-        reopen_timed(self.sender.send_blocking_timeout(envelope, timeout))
+        reopen_timed(self.sender.send_blocking_as(instead, envelope, || deadline))
     }
 }
 

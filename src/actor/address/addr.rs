@@ -12,6 +12,7 @@ use crate::actor::mailbox::{Envelope, Mailbox};
 use crate::actor::reason::StopReason;
 use crate::channel::{SendError, SendTimeoutError, TrySendError};
 use crate::primitives::Arc;
+use crate::wait::Deadline;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Weak;
@@ -90,7 +91,9 @@ impl<A: Actor> Addr<A> {
     where
         A: DeferredHandler<M>,
     {
-        self.mailbox.send_blocking(Envelope::tell(&self.mailbox.cell, message))
+        let envelope = Envelope::tell(&self.mailbox.cell, message);
+        let sent = self.mailbox.send_blocking(envelope, "Addr::tell", Deadline::Never);
+        sent.map_err(|error| SendError(error.into_inner()))
     }
 
     /// Like [`tell_blocking`](Self::tell_blocking), but gives up after `timeout`.
@@ -107,7 +110,8 @@ impl<A: Actor> Addr<A> {
     where
         A: DeferredHandler<M>,
     {
-        self.mailbox.send_blocking_timeout(Envelope::tell(&self.mailbox.cell, message), timeout)
+        let envelope = Envelope::tell(&self.mailbox.cell, message);
+        self.mailbox.send_blocking(envelope, "Addr::tell_timeout", Deadline::after(timeout))
     }
 
     /// Sends `message`, waiting for room, and then waits for the reply.
@@ -184,7 +188,7 @@ impl<A: Actor> Addr<A> {
     where
         A: DeferredHandler<M>,
     {
-        ask::ask_blocking(&*self.mailbox, message)
+        ask::ask_blocking(&*self.mailbox, message, "Addr::ask", Deadline::Never)
     }
 
     /// Like [`ask_blocking`](Self::ask_blocking), but gives up after `timeout`.
@@ -201,7 +205,7 @@ impl<A: Actor> Addr<A> {
     where
         A: DeferredHandler<M>,
     {
-        ask::ask_blocking_timeout(&*self.mailbox, message, timeout)
+        ask::ask_blocking(&*self.mailbox, message, "Addr::ask_timeout", Deadline::after(timeout))
     }
 
     /// Closes the mailbox. The actor handles what is in it and then stops for good, supervised or

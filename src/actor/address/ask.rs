@@ -7,6 +7,7 @@ use crate::actor::cell::current;
 use crate::actor::deadlock::{Kind, On, Waiting};
 use crate::actor::mailbox::{Answer, Envelope, Responder};
 use crate::channel::{RecvError, RecvTimeoutError, oneshot};
+use crate::wait::Deadline;
 use std::time::Duration;
 
 /// An ask that has not been answered.
@@ -65,21 +66,16 @@ pub(crate) async fn ask_timeout<M, R>(
     }
 }
 
-pub(crate) fn ask_blocking<M, R>(to: &dyn Accepts<M, R>, message: M) -> Result<R, AskError<M>> {
-    let (envelope, asking) = prepare(to, message)?;
-    to.send_blocking(envelope).map_err(|error| AskError::Closed(error.0))?;
-    conclude(asking.answer.recv_blocking())
-}
-
-pub(crate) fn ask_blocking_timeout<M, R>(
+/// `instead` is the async form of the call that is blocking.
+pub(crate) fn ask_blocking<M, R>(
     to: &dyn Accepts<M, R>,
     message: M,
-    timeout: Duration,
+    instead: &'static str,
+    deadline: Deadline,
 ) -> Result<R, AskError<M>> {
-    let start = std::time::Instant::now();
     let (envelope, mut asking) = prepare(to, message)?;
-    to.send_blocking_timeout(envelope, timeout).map_err(AskError::from_timed)?;
-    match asking.answer.recv_blocking_timeout(timeout.saturating_sub(start.elapsed())) {
+    to.send_blocking(envelope, instead, deadline).map_err(AskError::from_timed)?;
+    match asking.answer.block_until(instead, deadline) {
         Err(RecvTimeoutError::Timeout) => Err(AskError::ReplyTimeout),
         answer => conclude(answer.map_err(|_| RecvError)),
     }

@@ -8,6 +8,7 @@ use crate::actor::mailbox::Envelope;
 use crate::actor::reason::StopReason;
 use crate::channel::{SendError, SendTimeoutError, TrySendError};
 use crate::primitives::Arc;
+use crate::wait::Deadline;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Weak;
@@ -65,7 +66,9 @@ impl<M, R> Recipient<M, R> {
         "std::thread::spawn(move || counter.tell_blocking(Add(1))).join().unwrap()?;",
     )]
     pub fn tell_blocking(&self, message: M) -> Result<(), SendError<M>> {
-        self.mailbox.send_blocking(Envelope::tell(self.mailbox.cell(), message))
+        let envelope = Envelope::tell(self.mailbox.cell(), message);
+        let sent = self.mailbox.send_blocking(envelope, "Recipient::tell", Deadline::Never);
+        sent.map_err(|error| SendError(error.into_inner()))
     }
 
     /// As [`Addr::tell_blocking_timeout`](crate::actor::Addr::tell_blocking_timeout).
@@ -79,7 +82,8 @@ impl<M, R> Recipient<M, R> {
         message: M,
         timeout: Duration,
     ) -> Result<(), SendTimeoutError<M>> {
-        self.mailbox.send_blocking_timeout(Envelope::tell(self.mailbox.cell(), message), timeout)
+        let envelope = Envelope::tell(self.mailbox.cell(), message);
+        self.mailbox.send_blocking(envelope, "Recipient::tell_timeout", Deadline::after(timeout))
     }
 
     /// As [`Addr::ask`](crate::actor::Addr::ask).
@@ -130,7 +134,7 @@ impl<M, R> Recipient<M, R> {
         "assert_eq!(asker.join().unwrap()?, 2);",
     )]
     pub fn ask_blocking(&self, message: M) -> Result<R, AskError<M>> {
-        ask::ask_blocking(&*self.mailbox, message)
+        ask::ask_blocking(&*self.mailbox, message, "Recipient::ask", Deadline::Never)
     }
 
     /// As [`Addr::ask_blocking_timeout`](crate::actor::Addr::ask_blocking_timeout).
@@ -140,7 +144,12 @@ impl<M, R> Recipient<M, R> {
         "assert_eq!(std::thread::spawn(ask).join().unwrap()?, 2);",
     )]
     pub fn ask_blocking_timeout(&self, message: M, timeout: Duration) -> Result<R, AskError<M>> {
-        ask::ask_blocking_timeout(&*self.mailbox, message, timeout)
+        ask::ask_blocking(
+            &*self.mailbox,
+            message,
+            "Recipient::ask_timeout",
+            Deadline::after(timeout),
+        )
     }
 
     /// As [`Addr::stopped`](crate::actor::Addr::stopped).

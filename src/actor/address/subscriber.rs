@@ -4,6 +4,7 @@ use crate::actor::dead_letter::DeadLetterReason;
 use crate::actor::handler::{AnyEnvelope, DeferredHandler, reopen};
 use crate::actor::mailbox::{BoxFuture, Envelope, Mailbox};
 use crate::channel::TrySendError;
+use crate::wait::Deadline;
 
 /// A mailbox that takes an `M`, whatever it replies with. The waiting calls say whether it did,
 /// and report a dead letter if not.
@@ -39,8 +40,9 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Subscriber<M> for Mailbox<AnyEnve
     }
 
     fn tell_blocking(&self, message: M) -> bool {
-        let sent = self.sender.send_blocking(Envelope::tell(&self.cell, message));
-        sent.map_err(|error| self.cell.refused::<M>(reopen(error.0))).is_ok()
+        let envelope = Envelope::tell(&self.cell, message);
+        let sent = self.sender.send_blocking_as("Topic::publish", envelope, || Deadline::Never);
+        sent.map_err(|error| self.cell.refused::<M>(reopen(error.into_inner()))).is_ok()
     }
 
     fn lose(&self, message: M) {

@@ -120,7 +120,7 @@ impl<T> Receiver<T> {
     /// assert_eq!(receiver.recv_blocking(), Ok(7));
     /// ```
     pub fn recv_blocking(mut self) -> Result<T, RecvError> {
-        self.block_until(Deadline::Never).map_err(|_| RecvError)
+        self.block_until("oneshot::Receiver", Deadline::Never).map_err(|_| RecvError)
     }
 
     /// Like [`recv_blocking`](Self::recv_blocking), but gives up after `timeout`. The message can
@@ -134,13 +134,18 @@ impl<T> Receiver<T> {
     /// assert!(outcome.unwrap_err().is_timeout());
     /// ```
     pub fn recv_blocking_timeout(&mut self, timeout: Duration) -> Result<T, RecvTimeoutError> {
-        self.block_until(Deadline::after(timeout))
+        self.block_until("oneshot::Receiver", Deadline::after(timeout))
     }
 
-    fn block_until(&mut self, deadline: Deadline) -> Result<T, RecvTimeoutError> {
+    /// `instead` is the async form of the call that is blocking.
+    pub(crate) fn block_until(
+        &mut self,
+        instead: &'static str,
+        deadline: Deadline,
+    ) -> Result<T, RecvTimeoutError> {
         let output = &mut self.output;
         if !output.is_ready() {
-            block_on("oneshot::Receiver", deadline, |caller| {
+            block_on(instead, deadline, |caller| {
                 let came = output.is_ready() || Spin::yield_until(caller, || output.is_ready());
                 if came { Poll::Ready(()) } else { output.poll(caller.waker) }
             });
