@@ -7,6 +7,7 @@
 
 use super::Pipeline;
 use super::error::{BoxError, Fault};
+use super::run::in_span;
 use super::stage::Stage;
 use super::worker::Worker;
 use crate::pool::{Job, JobPool};
@@ -72,7 +73,7 @@ async fn oversee<T: Send + 'static, U: Send + 'static>(
     while let Some(first) = worker.next().await {
         *loan.desk.lock() = Some(worker);
         let (desk, work, span) = (Arc::clone(&loan.desk), Arc::clone(&work), Span::current());
-        let job = move || span.in_scope(|| shift(&desk, first, &*work));
+        let job = move || in_span(&span, || shift(&desk, first, &*work));
         let job = pool.submit(job).await.map_err(|_| Fault::POOL_GONE)?;
         loan.job.insert(job).await.map_err(Fault::of_job)??;
         worker = loan.recall().expect("only its task takes a worker back");

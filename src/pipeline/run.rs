@@ -122,7 +122,7 @@ impl Crew<'_> {
         async move {
             let mut work = pin!(work);
             let outcome = poll_fn(|context| {
-                let poll = || span.in_scope(|| work.as_mut().poll(context));
+                let poll = || in_span(&span, || work.as_mut().poll(context));
                 catch_unwind(AssertUnwindSafe(poll)).unwrap_or_else(|payload| {
                     Poll::Ready(Err(Fault::Panicked(Panic::new(payload))))
                 })
@@ -160,3 +160,12 @@ impl Crew<'_> {
 pub(super) trait Work: Future<Output = Result<(), Fault>> + Send + 'static {}
 
 impl<F: Future<Output = Result<(), Fault>> + Send + 'static> Work for F {}
+
+/// Calls `action` in `span`. Unlike `Span::in_scope`, this does not leak the output if the subscriber
+/// panics as the span is left.
+pub(super) fn in_span<R>(span: &Span, action: impl FnOnce() -> R) -> R {
+    let entered = span.enter();
+    let output = action();
+    drop(entered);
+    output
+}

@@ -13,7 +13,7 @@ use crate::wait::{Look, Miss, Refusal, WaitList, insist};
 use crossbeam_utils::CachePadded;
 
 /// The ring's slots, of 24 bytes each.
-const RING_SLOTS: usize = if cfg!(miri) { 8 } else { 1024 };
+const RING_SLOTS: usize = if cfg!(miri) { 32 } else { 1024 };
 
 /// See the module's description.
 pub(super) struct Inbox {

@@ -18,10 +18,11 @@ mod iterators;
 mod oneshot;
 mod pool;
 mod scripts;
-#[cfg(feature = "tokio")]
+// This and `work` test safe code, which is slow to build for each sanitizer and emulator.
+#[cfg(all(feature = "tokio", not(any(miri, handover_slow))))]
 mod subscribers;
 mod wakers;
-#[cfg(feature = "tokio")]
+#[cfg(all(feature = "tokio", not(any(miri, handover_slow))))]
 mod work;
 
 use handover::pool::JobPool;
