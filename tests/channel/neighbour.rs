@@ -130,7 +130,7 @@ fn executor_nested_in_a_tokio_task_finishes() {
         let task = runtime.spawn(async move {
             let channel = Ready::new(flavour);
             futures::executor::block_on(async {
-                for _ in 0..10_000 {
+                for _ in 0..crate::support::scaled(10_000) {
                     channel.receive(Receive::Plain).await;
                     channel.send(Transmit::Plain).await;
                 }

@@ -7,7 +7,11 @@ use std::time::{Duration, Instant};
 
 /// How long something may take before it counts as a hang. Generous, for busy machines. Miri's clock
 /// counts the steps of the program, and skips ahead when every thread is asleep.
-pub const PATIENCE: Duration = Duration::from_secs(if cfg!(miri) { 3600 } else { 60 });
+pub const PATIENCE: Duration = Duration::from_secs(match () {
+    () if cfg!(miri) => 3600,
+    () if cfg!(handover_slow) => 240,
+    () => 60,
+});
 
 /// Runs `test` on a new thread, and panics if it has not ended within [`PATIENCE`].
 #[track_caller]
