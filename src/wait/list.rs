@@ -207,7 +207,10 @@ impl WaitList {
             Some(false) => {
                 let mut waker = Some(waker.clone());
                 let swap = |entry: &mut Entry| std::mem::swap(&mut entry.waker, &mut waker);
-                self.find(reliable, |queue| queue.find(key).map(swap)).is_some()
+                let swapped = self.queue.with(|queue| queue.as_mut()?.find(key).map(swap));
+                // This may panic, and the cancel that follows would count the wake-up again.
+                drop(waker);
+                swapped.or_else(|| self.find(reliable, |_| None)).is_some()
             }
             found => found.is_some(),
         }

@@ -1,11 +1,12 @@
 //! Wakers in the places that the scripts do not reach.
 
 use crate::exploding_on;
-use crate::support::{Drops, Task, Touch, panics, spy};
+use crate::support::{Drops, Task, Touch, explode, panics, spy};
 use futures::StreamExt;
 use handover::channel::{bounded, rendezvous};
 use handover::exchanger::Exchanger;
 use std::collections::VecDeque;
+use std::mem::ManuallyDrop;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 
@@ -32,6 +33,20 @@ fn room_is_not_lost_to_a_waker_that_panics_as_a_reservation_ends() {
     assert!(panics(|| second.poll_with(&waker)));
     drop((first, second));
     assert_eq!(sender.try_send(2), Ok(()));
+}
+
+#[test]
+fn new_waker_may_bring_about_its_own_wake_up_and_then_panic() {
+    let (sender, receiver) = bounded(2);
+    let [mut first, mut second] = [(); 2].map(|()| Task::parked(receiver.recv()));
+    let waker = ManuallyDrop::new(spy(move |touch| match touch {
+        Touch::Clone => (1..=2).for_each(|message| sender.try_send(message).unwrap()),
+        _ => explode(),
+    }));
+    assert!(panics(|| second.poll_with(&waker)));
+    drop(second);
+    assert_eq!((first.woken(), receiver.try_recv()), (Ok(1), Ok(2)));
+    assert!(panics(|| drop(ManuallyDrop::into_inner(waker))));
 }
 
 /// An `async` block cannot be polled again after a panic, but a stream can.
