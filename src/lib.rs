@@ -10,6 +10,7 @@
 //!
 //! | Module | Holds | Feature |
 //! |---|---|---|
+//! | [`sync`] | tokio's `mpsc`, `oneshot`, `broadcast` and `watch`, under the same names | |
 //! | [`channel`] | bounded, unbounded, rendezvous and oneshot channels, all cancel safe | |
 //! | [`pool`] | a work-stealing pool whose jobs can be awaited | |
 //! | `pipeline` | async and CPU stages, joined by bounded queues | `tokio` |
@@ -20,7 +21,7 @@
 //!
 //! A call's name says how it waits: `send` in a task, `try_send` not at all, `send_blocking` on a
 //! thread, and `send_timeout` or `send_blocking_timeout` for a time. A call that fails hands back
-//! what it was given.
+//! what it was given. [`sync`] keeps tokio's names instead.
 //!
 //! # Features
 //!
@@ -51,6 +52,7 @@ pub mod tree;
 // Hand-over.
 pub mod awaitable;
 pub mod channel;
+pub mod sync;
 
 // Work.
 #[cfg(feature = "tokio")]

@@ -3,13 +3,18 @@
 use super::AtomicUsize;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
-/// The number of strong handles on one side. Each also holds the `Arc`, which guards against overflow.
+/// The number of handles of one kind. Each also holds the `Arc`, which guards against overflow.
 pub(crate) struct Handles(AtomicUsize);
 
 impl Handles {
     #[inline]
     pub(crate) fn one() -> Self {
         Self(AtomicUsize::new(1))
+    }
+
+    #[inline]
+    pub(crate) fn none() -> Self {
+        Self(AtomicUsize::new(0))
     }
 
     #[inline]

@@ -40,7 +40,7 @@ pub(crate) use std::sync::atomic::*;
 #[cfg(any(loom, handover_hooks))]
 pub(crate) use watched::*;
 
-pub(crate) use source::sync::MutexGuard;
+pub(crate) use source::sync::{MutexGuard, RwLock, RwLockReadGuard};
 // loom's `Arc` cannot back a `Waker` or outlive a model in an epoch bag. Nothing here relies on a
 // reference count for ordering, so the real one serves in both builds.
 pub(crate) use std::sync::Arc;

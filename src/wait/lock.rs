@@ -15,12 +15,12 @@ const OCCUPIED: u8 = 1;
 const LOCKED: u8 = 2;
 
 /// What a [`FlagLock`] guards.
-pub(super) trait Contents {
+pub(crate) trait Contents {
     fn is_empty(&self) -> bool;
 }
 
 /// See the module's description.
-pub(super) struct FlagLock<T> {
+pub(crate) struct FlagLock<T> {
     state: AtomicU8,
     contents: UnsafeCell<T>,
 }
@@ -31,13 +31,13 @@ unsafe impl<T: Send> Sync for FlagLock<T> {}
 impl<T: Contents> FlagLock<T> {
     /// `contents` must be empty.
     #[inline]
-    pub(super) fn new(contents: T) -> Self {
+    pub(crate) fn new(contents: T) -> Self {
         Self { state: AtomicU8::new(EMPTY), contents: UnsafeCell::new(contents) }
     }
 
     /// Whether it is unlocked and empty. Call it after a `SeqCst` read-modify-write.
     #[inline]
-    pub(super) fn is_idle(&self) -> bool {
+    pub(crate) fn is_idle(&self) -> bool {
         seq_cst_order();
         // SeqCst pairs with the swap in `try_lock`.
         self.state.load(SeqCst) == EMPTY
@@ -45,7 +45,7 @@ impl<T: Contents> FlagLock<T> {
 
     /// Runs `access` under the lock, which is taken by a `SeqCst` read-modify-write.
     #[inline(always)]
-    pub(super) fn with<R>(&self, access: impl FnOnce(&mut T) -> R) -> R {
+    pub(crate) fn with<R>(&self, access: impl FnOnce(&mut T) -> R) -> R {
         /// Unlocks, even if growing the contents panics.
         struct Unlock<'a>(&'a AtomicU8, u8);
 

@@ -29,9 +29,11 @@ pub(crate) use attempt::{Closed, Look, Miss, Quick, Refusal, insist};
 pub(crate) use caller::within;
 pub(crate) use caller::{Caller, Kind};
 pub(crate) use claims::{Claims, MOST_OVERTAKINGS};
-pub(crate) use list::{Listener, WaitList};
+pub(crate) use list::{Listener, Ticket, WaitList};
+pub(crate) use lock::{Contents, FlagLock};
 pub(crate) use park::{Deadline, block_on};
 pub(crate) use signal::Signal;
+pub(crate) use slot::identity;
 pub(crate) use spin::Spin;
 pub(crate) use waiter::{Line, Operation, Standing};
 

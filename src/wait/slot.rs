@@ -63,7 +63,7 @@ impl Word {
 
 /// The two addresses by which `Waker::will_wake` tells wakers apart.
 #[inline]
-fn identity(waker: &Waker) -> [usize; 2] {
+pub(crate) fn identity(waker: &Waker) -> [usize; 2] {
     [waker.data().addr(), std::ptr::from_ref(waker.vtable()).addr()]
 }
 

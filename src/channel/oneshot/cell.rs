@@ -91,7 +91,7 @@ impl<T> Pointer<T> {
 
     /// Ready once `other` has ended. Until then `waker` is stored for `this`, the caller's side.
     #[inline]
-    fn poll(&mut self, this: Side, other: Side, waker: &Waker) -> Poll<()> {
+    fn poll(&mut self, this: Side, other: Side, waker: impl FnOnce() -> Waker) -> Poll<()> {
         let unless_ended = |flags: u8, next: u8| (flags & other.ended == 0).then_some(next);
         let flags = self.load();
         if flags & other.ended != 0
@@ -101,7 +101,7 @@ impl<T> Pointer<T> {
             return Poll::Ready(());
         }
         // SAFETY: our `waiting` flag is clear, so the waker is ours.
-        drop(unsafe { self.replace_waker(this, Some(waker.clone())) });
+        drop(unsafe { self.replace_waker(this, Some(waker())) });
         match self.update(|flags| unless_ended(flags, flags | this.waiting)) {
             Ok(_) => Poll::Pending,
             Err(_) => Poll::Ready(()),
@@ -157,13 +157,13 @@ fn owes_wake(flags: u8, this: Side, other: Side) -> bool {
 }
 
 /// The sending side. `None` once it is gone.
-pub(super) struct Input<T>(Option<Pointer<T>>);
+pub(crate) struct Input<T>(Option<Pointer<T>>);
 
 /// The receiving side. `None` once it is gone, which it is as soon as it has the outcome.
-pub(super) struct Output<T>(Option<Pointer<T>>);
+pub(crate) struct Output<T>(Option<Pointer<T>>);
 
 #[inline]
-pub(super) fn new<T>() -> (Input<T>, Output<T>) {
+pub(crate) fn new<T>() -> (Input<T>, Output<T>) {
     let mut cell = Box::<Cell<T>>::new_uninit();
     let raw = cell.as_mut_ptr();
     // SAFETY: every field but the value is written in place, and that may stay uninitialised.
@@ -180,17 +180,17 @@ pub(super) fn new<T>() -> (Input<T>, Output<T>) {
 impl<T> Input<T> {
     /// The same as one that has finished.
     #[cfg(feature = "tokio")]
-    pub(super) const DETACHED: Self = Self(None);
+    pub(crate) const DETACHED: Self = Self(None);
 
     #[cfg(feature = "tokio")]
     #[inline]
-    pub(super) fn is_detached(&self) -> bool {
+    pub(crate) fn is_detached(&self) -> bool {
         self.0.is_none()
     }
 
     /// Sends `value` if there is one, and leaves. The value stays if the receiver has closed.
     #[inline]
-    pub(super) fn finish(&mut self, value: &mut Option<T>) {
+    pub(crate) fn finish(&mut self, value: &mut Option<T>) {
         let Some(cell) = self.0.take() else { return };
         let (extra, veto) = if value.is_some() { (SENT, RECEIVER.ended) } else { (0, 0) };
         // SAFETY: the value is ours until `SENT` is set, which a veto prevents. The flags passed on
@@ -214,12 +214,14 @@ impl<T> Input<T> {
         }
     }
 
-    pub(super) fn is_closed(&self) -> bool {
+    pub(crate) fn is_closed(&self) -> bool {
         self.0.as_ref().is_none_or(|cell| cell.load() & RECEIVER.ended != 0)
     }
 
-    pub(super) fn poll_closed(&mut self, waker: &Waker) -> Poll<()> {
-        self.0.as_mut().map_or(Poll::Ready(()), |cell| cell.poll(SENDER, RECEIVER, waker))
+    pub(crate) fn poll_closed(&mut self, waker: &Waker) -> Poll<()> {
+        self.0
+            .as_mut()
+            .map_or(Poll::Ready(()), |cell| cell.poll(SENDER, RECEIVER, || waker.clone()))
     }
 }
 
@@ -235,7 +237,7 @@ impl<T> Drop for Input<T> {
 impl<T> Output<T> {
     /// Moves the value into `value` if it has been sent. Leaves once there is nothing to wait for.
     #[inline]
-    pub(super) fn try_take(&mut self, value: &mut Option<T>) -> Result<(), Refusal> {
+    pub(crate) fn try_take(&mut self, value: &mut Option<T>) -> Result<(), Refusal> {
         let flags = self.0.as_ref().ok_or(Refusal::Closed)?.load();
         let Some(cell) = self.0.take_if(|_| flags & (SENDER.ended | RECEIVER.ended) != 0) else {
             return Err(Refusal::Unavailable);
@@ -252,18 +254,29 @@ impl<T> Output<T> {
 
     /// Whether [`try_take`](Self::try_take) has an outcome.
     #[inline]
-    pub(super) fn is_ready(&self) -> bool {
+    pub(crate) fn is_ready(&self) -> bool {
         self.0.as_ref().is_none_or(|cell| cell.load() & (SENDER.ended | RECEIVER.ended) != 0)
     }
 
+    /// Whether a value has been sent, and not yet taken.
+    pub(crate) fn has_value(&self) -> bool {
+        self.0.as_ref().is_some_and(|cell| cell.load() & SENT != 0)
+    }
+
     /// Whether the outcome has been taken.
-    pub(super) fn is_finished(&self) -> bool {
+    pub(crate) fn is_finished(&self) -> bool {
         self.0.is_none()
     }
 
     /// Ready once [`try_take`](Self::try_take) has an outcome.
     #[inline]
-    pub(super) fn poll(&mut self, waker: &Waker) -> Poll<()> {
+    pub(crate) fn poll(&mut self, waker: &Waker) -> Poll<()> {
+        self.poll_with(|| waker.clone())
+    }
+
+    /// The same. If it is pending, it has called `waker` and keeps the result.
+    #[inline]
+    pub(crate) fn poll_with(&mut self, waker: impl FnOnce() -> Waker) -> Poll<()> {
         let ready = self.is_ready();
         match &mut self.0 {
             Some(cell) if !ready => cell.poll(RECEIVER, SENDER, waker),
@@ -272,7 +285,7 @@ impl<T> Output<T> {
     }
 
     /// Refuses the value, unless it has been sent already.
-    pub(super) fn close(&mut self) {
+    pub(crate) fn close(&mut self) {
         self.end().finish();
     }
 

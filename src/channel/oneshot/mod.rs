@@ -10,7 +10,7 @@
 //! # });
 //! ```
 
-mod cell;
+pub(crate) mod cell;
 
 use super::RecvTimeoutError;
 use crate::wait::budget::{self, Refusals};

@@ -28,10 +28,12 @@
 //! the proof in `wait::list`. A change under a lock lands after its N1, so W2 counts a locked end as
 //! `Busy`.
 
+mod overdraft;
 mod pop;
 mod position;
 mod push;
 mod ring;
+mod single;
 mod state;
 
 pub(crate) use state::GrowingRing;

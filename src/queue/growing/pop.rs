@@ -145,7 +145,7 @@ impl<T> GrowingRing<T> {
     ///
     /// The caller must hold the head's lock, and have just popped up to `head` from `ring`.
     #[cold]
-    unsafe fn trim(&self, ring: *mut Ring<T>, head: Position) {
+    pub(super) unsafe fn trim(&self, ring: *mut Ring<T>, head: Position) {
         let tail = self.load_tail();
         // SeqCst pairs with `load_tail`.
         if tail.position() != head

@@ -78,6 +78,11 @@ impl Tail {
         self.0 & LOCKED != 0
     }
 
+    #[inline]
+    pub(super) fn is_reserved(self) -> bool {
+        self.0 & RESERVED != 0
+    }
+
     /// Whether a pop at `head` has nothing to take or to report, and a push has yet to begin.
     #[inline]
     pub(super) fn is_idle_at(self, head: Position) -> bool {

@@ -9,9 +9,9 @@ use crate::wait::{Closed, Miss, Quick, insist};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// The tail's lock. Dropping it stores `tail`.
-struct Locked<'a, T> {
+pub(super) struct Locked<'a, T> {
     queue: &'a GrowingRing<T>,
-    tail: Tail,
+    pub(super) tail: Tail,
 }
 
 impl<T> Drop for Locked<'_, T> {
@@ -103,7 +103,7 @@ impl<T> GrowingRing<T> {
     }
 
     /// Waits for the lock.
-    fn wait_for_tail(&self) -> Locked<'_, T> {
+    pub(super) fn wait_for_tail(&self) -> Locked<'_, T> {
         insist(|| self.lock_tail()).expect("a lock is only ever busy")
     }
 
@@ -210,15 +210,16 @@ impl<T> Locked<'_, T> {
     }
 
     #[inline]
-    fn change_permits(&mut self, change: impl FnOnce(usize) -> usize) {
+    pub(super) fn change_permits(&mut self, change: impl FnOnce(usize) -> usize) {
         let permits = change(self.queue.permits.load(Relaxed));
-        self.queue.permits.store(permits, Relaxed);
+        // Release pairs with the Acquire in `overdraft`.
+        self.queue.permits.store(permits, Release);
         self.tail = self.tail.reserved(permits > 0);
     }
 
     /// Pushes `count` values, for which there is room, and uses up `permits`.
     #[inline]
-    fn push(mut self, source: &mut impl Source<T>, count: usize, permits: usize) {
+    pub(super) fn push(mut self, source: &mut impl Source<T>, count: usize, permits: usize) {
         let position = self.tail.position();
         let needed = position.since(self.queue.load_head().position()) + count;
         // Relaxed: both are written under this lock.

@@ -11,6 +11,10 @@ ends!(Tokio "tokio", tokio::sync::mpsc::Sender<T>, tokio::sync::mpsc::Receiver<T
     Some(1..) => tokio::sync::mpsc::channel);
 ends!(TokioList "tokio", tokio::sync::mpsc::UnboundedSender<T>, tokio::sync::mpsc::UnboundedReceiver<T>, one,
     None => |_| tokio::sync::mpsc::unbounded_channel());
+ends!(DropIn "handover-sync", handover::sync::mpsc::Sender<T>, handover::sync::mpsc::Receiver<T>, one,
+    Some(1..) => handover::sync::mpsc::channel);
+ends!(DropInList "handover-sync", handover::sync::mpsc::UnboundedSender<T>, handover::sync::mpsc::UnboundedReceiver<T>, one,
+    None => |_| handover::sync::mpsc::unbounded_channel());
 ends!(AsyncChannel "async-channel", async_channel::Sender<T>, async_channel::Receiver<T>, many,
     Some(1..) => async_channel::bounded, None => |_| async_channel::unbounded());
 ends!(Flume "flume", flume::Sender<T>, flume::Receiver<T>, many,
@@ -53,8 +57,10 @@ for_tasks!(AsyncChannel, KanalAsync, Tachyonix, FireAsync, FireAsyncOne,
     |sender, message| sender.send(message).await, |receiver| receiver.recv().await.ok());
 for_tasks!(FireAsyncList, FireAsyncOneList:
     |sender, message| sender.send(message), |receiver| receiver.recv().await.ok());
-for_tasks!(Tokio: |sender, message| sender.send(message).await, |receiver| receiver.recv().await);
-for_tasks!(TokioList: |sender, message| sender.send(message), |receiver| receiver.recv().await);
+for_tasks!(Tokio, DropIn:
+    |sender, message| sender.send(message).await, |receiver| receiver.recv().await);
+for_tasks!(TokioList, DropInList:
+    |sender, message| sender.send(message), |receiver| receiver.recv().await);
 for_tasks!(Flume:
     |sender, message| sender.send_async(message).await, |receiver| receiver.recv_async().await.ok());
 

@@ -90,6 +90,7 @@ macro_rules! oneshot {
 }
 
 oneshot!(Ours, handover::channel::oneshot);
+oneshot!(OursSync, handover::sync::oneshot);
 oneshot!(Theirs, tokio::sync::oneshot);
 
 pub struct Request<R: Oneshot>(u64, Option<R::Sender>);

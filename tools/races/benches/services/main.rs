@@ -17,7 +17,7 @@ mod support;
 mod workloads;
 
 use ends::{Capacity, label};
-use loops::{Ours, Theirs};
+use loops::{Ours, OursSync, Theirs};
 use report::Loop;
 use std::time::Duration;
 use support::{Contender, Race};
@@ -49,6 +49,12 @@ macro_rules! field {
                 type $reply = Ours;
                 peers::each!($peer => entry!(); Handover)
             };
+            let drop_in: Vec<_> = {
+                #[allow(dead_code, reason = "most loops have no replies")]
+                type $reply = OursSync;
+                peers::each!($peer => entry!(); DropIn DropInList)
+            };
+            field.extend(drop_in);
             #[allow(dead_code, reason = "most loops have no replies")]
             type $reply = Theirs;
             let peers: Vec<_> = peers::each!($peer => entry!(); Tokio TokioList AsyncChannel Flume
