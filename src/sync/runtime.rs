@@ -4,7 +4,8 @@
 //! costs a unit, and one that parks costs nothing.
 
 use crate::wait::{Caller, Deadline, block_on};
-use std::task::{Context, Poll, ready};
+use std::convert::Infallible;
+use std::task::{Context, Poll};
 
 /// Polls `operation` on the task's budget.
 #[inline(always)]
@@ -12,19 +13,27 @@ pub(super) fn budgeted<R>(
     context: &mut Context<'_>,
     operation: impl FnOnce(Caller<'_>) -> Poll<R>,
 ) -> Poll<R> {
+    budgeted_unless_failed(context, |caller| operation(caller).map(Ok::<R, Infallible>))
+        .map(|Ok(output)| output)
+}
+
+/// Like [`budgeted`], but a failure costs nothing.
+#[inline(always)]
+pub(super) fn budgeted_unless_failed<R, E>(
+    context: &mut Context<'_>,
+    operation: impl FnOnce(Caller<'_>) -> Poll<Result<R, E>>,
+) -> Poll<Result<R, E>> {
     #[cfg(feature = "tokio")]
     if !has_budget() {
         return refuse(context).map(|never| match never {});
     }
-    let output = ready!(operation(Caller::future(context)));
-    charge();
-    Poll::Ready(output)
+    operation(Caller::future(context)).map(|outcome| outcome.inspect(|_| charge()))
 }
 
 /// Has tokio wake the task once its driver has run.
 #[cfg(feature = "tokio")]
 #[cold]
-fn refuse(context: &mut Context<'_>) -> Poll<std::convert::Infallible> {
+fn refuse(context: &mut Context<'_>) -> Poll<Infallible> {
     let refused = tokio::task::coop::poll_proceed(context).is_pending();
     debug_assert!(refused);
     Poll::Pending

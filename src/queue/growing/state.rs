@@ -40,8 +40,13 @@ pub(crate) struct GrowingRing<T> {
 unsafe impl<T: Send> Sync for GrowingRing<T> {}
 
 impl<T> GrowingRing<T> {
-    /// The slots of the first ring. Its 256 bytes keep an idle channel under 1 KiB.
-    pub(super) const FIRST: usize = if cfg!(loom) { 1 } else { Ring::<T>::slots_in(256) };
+    /// The slots of the first ring. Its 256 bytes keep an idle channel under 1 KiB. Values of less than
+    /// a word get fewer, or the channel would be larger than tokio's.
+    pub(super) const FIRST: usize = match size_of::<T>() {
+        _ if cfg!(loom) => 1,
+        size @ ..8 => Ring::<T>::slots_in(16 + 32 * size),
+        _ => Ring::<T>::slots_in(256),
+    };
 
     /// The most slots that a larger bound keeps, for bursts that keep coming.
     pub(super) const MOST_KEPT: usize = match Ring::<T>::slots_in(64 << 10) {

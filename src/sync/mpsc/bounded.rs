@@ -6,7 +6,7 @@ use super::inbox::Inbox;
 use super::receiver::Receiver;
 use super::sender::sender;
 use crate::primitives::Arc;
-use crate::sync::runtime::{block, budgeted, charge, has_budget};
+use crate::sync::runtime::{block, budgeted_unless_failed, charge, has_budget};
 use crate::wait::Quick;
 use std::future::poll_fn;
 
@@ -67,8 +67,8 @@ impl<T> Sender<T> {
             return Ok(());
         }
         let mut room = Claiming::new(chan, 1);
-        poll_fn(|context| {
-            budgeted(context, |it| chan.poll_send(&mut room.claim, &mut message, it))
+        let _ = poll_fn(|context| {
+            budgeted_unless_failed(context, |it| chan.poll_send(&mut room.claim, &mut message, it))
         })
         .await;
         message.map_or(Ok(()), |message| Err(SendError(message)))
@@ -121,7 +121,9 @@ impl<T> Sender<T> {
         }
         let (mut room, mut message) = (Claiming::new(&self.0, 1), Some(message));
         let send = poll_fn(|context| {
-            budgeted(context, |caller| self.0.poll_send(&mut room.claim, &mut message, caller))
+            budgeted_unless_failed(context, |caller| {
+                self.0.poll_send(&mut room.claim, &mut message, caller)
+            })
         });
         let error =
             if tokio::time::timeout(timeout, send).await.is_ok() { Closed } else { Timeout };
@@ -142,7 +144,7 @@ impl<T> Sender<T> {
     #[track_caller]
     pub fn blocking_send(&self, message: T) -> Result<(), SendError<T>> {
         let (mut room, mut message) = (Claiming::new(&self.0, 1), Some(message));
-        block(|caller| self.0.poll_send(&mut room.claim, &mut message, caller));
+        let _ = block(|caller| self.0.poll_send(&mut room.claim, &mut message, caller));
         message.map_or(Ok(()), |message| Err(SendError(message)))
     }
 

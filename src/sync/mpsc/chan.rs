@@ -210,20 +210,17 @@ impl<T> Chan<T> {
         claim: &mut Claim,
         message: &mut Option<T>,
         caller: Caller<'_>,
-    ) -> Poll<()> {
-        let outcome = if *claim == Claim::None {
-            if self.waiters.is_idle() && self.send_soon(message, caller) {
-                return Poll::Ready(());
-            }
-            ready!(self.join(claim, 1, caller.waker))
+    ) -> Poll<Result<(), Closed>> {
+        if *claim != Claim::None {
+            ready!(self.poll_claim(claim, 1, caller))?;
+        } else if self.waiters.is_idle() && self.send_soon(message, caller) {
+            return Poll::Ready(Ok(()));
         } else {
-            ready!(self.poll_claim(claim, 1, caller))
-        };
-        if outcome.is_ok() {
-            *claim = Claim::None;
-            self.redeem(message);
+            ready!(self.join(claim, 1, caller.waker))?;
         }
-        Poll::Ready(())
+        *claim = Claim::None;
+        self.redeem(message);
+        Poll::Ready(Ok(()))
     }
 
     /// Sends `message` if there is room, or if some comes during a pause that is worth making.

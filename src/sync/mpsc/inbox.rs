@@ -6,7 +6,7 @@
 use super::chan::Chan;
 use crate::primitives::{Arc, Backoff, each_despite_panics};
 use crate::queue::batch::{Append, Target};
-use crate::wait::{Caller, Line, Miss, Refusal, Standing, Ticket, insist};
+use crate::wait::{Caller, Kind, Line, Miss, Refusal, Standing, Ticket, insist};
 use std::task::{Poll, ready};
 
 /// See the module's description. There is one for each channel.
@@ -40,12 +40,12 @@ impl<T> Inbox<T> {
             Ok(()) => return Poll::Ready(()),
             Err(Miss::Unavailable) => {
                 let (list, ring) = (&self.chan.receiver, &self.chan.ring);
-                // It was parked before the attempt, which therefore counts as W2.
                 if self.ticket.as_ref().is_some_and(|it| !list.was_woken(it)) {
-                    if self.is_parked(caller) {
+                    // Changing the waker is a new W1, so it looks again.
+                    if self.is_parked(caller) && self.chan.ring.is_idle() {
                         return Poll::Pending;
                     }
-                } else if caller.kind != crate::wait::Kind::Thread
+                } else if caller.kind != Kind::Thread
                     && list.spin().skip(caller, Some(ring.popped()))
                     && let Some(ticket) = list.join_at_once(caller)
                 {

@@ -3,7 +3,7 @@
 use super::bounded::Sender;
 use super::chan::{Chan, Claim, Claiming};
 use super::error::{SendError, TrySendError};
-use crate::sync::runtime::budgeted;
+use crate::sync::runtime::budgeted_unless_failed;
 use std::future::poll_fn;
 use std::iter::FusedIterator;
 use std::{fmt, mem};
@@ -65,9 +65,11 @@ impl<T> Sender<T> {
 
     async fn acquire(&self, count: usize) -> Result<(), SendError<()>> {
         let mut room = Claiming::new(&self.0, count);
-        poll_fn(|context| budgeted(context, |it| self.0.poll_claim(&mut room.claim, count, it)))
-            .await
-            .map_err(|_| SendError(()))?;
+        poll_fn(|context| {
+            budgeted_unless_failed(context, |it| self.0.poll_claim(&mut room.claim, count, it))
+        })
+        .await
+        .map_err(|_| SendError(()))?;
         room.claim = Claim::None;
         Ok(())
     }

@@ -21,23 +21,23 @@ pub struct Receiver<T> {
     place: Place,
 }
 
-/// Ready with the version once that is not `seen`, by a change or by a close.
+/// Waits for a version that is not `seen`, and marks it. Ready with `None` if there will be none.
 #[inline(always)]
-fn poll_version<T>(
+fn poll_change<T>(
     shared: &Shared<T>,
-    seen: Version,
+    seen: &mut Version,
     place: &mut Place,
     waker: &Waker,
-) -> Poll<Version> {
-    let version = shared.version();
-    if version != seen {
-        Poll::Ready(version)
-    } else if shared.changes.holds(place, waker) {
-        Poll::Pending
-    } else {
-        let parked = shared.changes.park_unless(place, waker, |()| shared.version() != seen);
-        parked.map(|()| shared.version())
+) -> Poll<Option<()>> {
+    let mut version = shared.version();
+    if version == *seen {
+        if shared.changes.holds(place, waker) {
+            return Poll::Pending;
+        }
+        ready!(shared.changes.park_unless(place, waker, |()| shared.version() != version));
+        version = shared.version();
     }
+    Poll::Ready((mem::replace(seen, version.open()) != version.open()).then_some(()))
 }
 
 impl<T> Receiver<T> {
@@ -166,7 +166,7 @@ impl<T> Receiver<T> {
         let mut poll = |caller: Caller<'_>| {
             loop {
                 if !mem::take(&mut is_first)
-                    && ready!(poll_version(shared, *seen, place, caller.waker)).open() == *seen
+                    && ready!(poll_change(shared, seen, place, caller.waker)).is_none()
                 {
                     return Poll::Ready(Err(RecvError(())));
                 }
@@ -188,8 +188,7 @@ impl<T> Receiver<T> {
     /// Ready with `None` if there will be no change.
     #[inline(always)]
     pub(in crate::sync) fn poll_changed(&mut self, caller: Caller<'_>) -> Poll<Option<()>> {
-        let version = ready!(poll_version(&self.shared, self.seen, &mut self.place, caller.waker));
-        Poll::Ready((mem::replace(&mut self.seen, version.open()) != version.open()).then_some(()))
+        poll_change(&self.shared, &mut self.seen, &mut self.place, caller.waker)
     }
 }
 

@@ -1,7 +1,7 @@
 //! A bounded sender for poll functions.
 
 use crate::sync::mpsc::{Claim, Sender};
-use crate::sync::runtime::budgeted;
+use crate::sync::runtime::budgeted_unless_failed;
 use futures_sink::Sink;
 use std::fmt;
 use std::pin::Pin;
@@ -58,7 +58,13 @@ impl<T> PollSender<T> {
             return Poll::Ready(Ok(()));
         }
         if let (Some(sender), State::Open) = (&self.sender, self.state) {
-            if ready!(budgeted(context, |it| sender.0.poll_claim(&mut self.claim, 1, it))).is_ok() {
+            if ready!(budgeted_unless_failed(context, |it| sender.0.poll_claim(
+                &mut self.claim,
+                1,
+                it
+            )))
+            .is_ok()
+            {
                 return Poll::Ready(Ok(()));
             }
             self.state = State::Refused;
