@@ -32,7 +32,7 @@ fn a_slow_clone_holds_up_no_sender() {
     watchdog(|| {
         let ((sender, mut slow), barrier) = (broadcast::channel(1), Arc::new(Barrier::new(2)));
         let (mut other, inside) = (sender.subscribe(), Arc::clone(&barrier));
-        assert!(sender.send(Hooked::new(0, move || drop([inside.wait(), inside.wait()]))).is_ok());
+        assert!(sender.send(Hooked::new(0, move || _ = [inside.wait(), inside.wait()])).is_ok());
         let cloning = thread::spawn(move || slow.try_recv().map(|message| message.0));
         barrier.wait();
         assert!((1..=3).all(|number| sender.send(Hooked::plain(number)).is_ok()));

@@ -21,6 +21,7 @@ macro_rules! on_both {
 mod beyond;
 mod both;
 mod differential;
+mod example;
 mod foreign;
 mod memory;
 mod stress;

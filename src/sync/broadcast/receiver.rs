@@ -56,7 +56,7 @@ impl<T> Receiver<T> {
 
     /// The number of weak senders.
     pub fn sender_weak_count(&self) -> usize {
-        self.shared.weak_senders.count()
+        Arc::weak_count(&self.shared)
     }
 
     /// Whether every sender is gone. There may still be messages to receive.

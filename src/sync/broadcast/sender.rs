@@ -6,6 +6,7 @@ use super::shared::Shared;
 use crate::primitives::Arc;
 use std::fmt;
 use std::future::poll_fn;
+use std::sync::Weak;
 
 /// Makes a channel that keeps the latest `capacity` messages, rounded up to a power of two. See the
 /// [module](super) for an example.
@@ -31,7 +32,11 @@ pub struct Sender<T>(pub(super) Arc<Shared<T>>);
 /// drop(sender);
 /// assert!(weak.upgrade().is_none() && receiver.is_closed());
 /// ```
-pub struct WeakSender<T>(Arc<Shared<T>>);
+pub struct WeakSender<T>(
+    Arc<Shared<T>>,
+    /// Only counts this handle. A count of our own would make the channel larger than tokio's.
+    Weak<Shared<T>>,
+);
 
 impl<T> Sender<T> {
     /// Like [`channel`], but with no receiver yet.
@@ -57,8 +62,7 @@ impl<T> Sender<T> {
     /// A handle that does not keep the channel open.
     #[must_use = "this makes a weak sender, and leaves the strong one as it is"]
     pub fn downgrade(&self) -> WeakSender<T> {
-        self.0.weak_senders.add();
-        WeakSender(Arc::clone(&self.0))
+        WeakSender(Arc::clone(&self.0), Arc::downgrade(&self.0))
     }
 
     /// The number of messages that the channel holds for some receiver.
@@ -103,7 +107,7 @@ impl<T> Sender<T> {
 
     /// The number of weak senders.
     pub fn weak_count(&self) -> usize {
-        self.0.weak_senders.count()
+        Arc::weak_count(&self.0)
     }
 }
 
@@ -121,7 +125,7 @@ impl<T> WeakSender<T> {
 
     /// The number of weak senders.
     pub fn weak_count(&self) -> usize {
-        self.0.weak_senders.count()
+        Arc::weak_count(&self.0)
     }
 }
 
@@ -134,20 +138,13 @@ impl<T> Clone for Sender<T> {
 
 impl<T> Clone for WeakSender<T> {
     fn clone(&self) -> Self {
-        self.0.weak_senders.add();
-        Self(Arc::clone(&self.0))
+        Self(Arc::clone(&self.0), Weak::clone(&self.1))
     }
 }
 
 impl<T> Drop for Sender<T> {
     fn drop(&mut self) {
         self.0.drop_sender();
-    }
-}
-
-impl<T> Drop for WeakSender<T> {
-    fn drop(&mut self) {
-        self.0.weak_senders.remove();
     }
 }
 

@@ -25,7 +25,6 @@ pub(super) struct Shared<T> {
     /// The senders of a lossless channel that are waiting for room.
     pub(super) lossless: Option<Box<WaitList>>,
     pub(super) senders: Handles,
-    pub(super) weak_senders: Handles,
     /// Senders that are waiting for the last receiver to go.
     pub(super) closing: Monitor,
     /// Last, to keep what every send writes away from what every receive reads.
@@ -45,7 +44,6 @@ impl<T> Shared<T> {
             slots: Slot::ring(capacity.next_power_of_two()),
             lossless: is_lossless.then(|| Box::new(WaitList::with_room(capacity))),
             senders: Handles::one(),
-            weak_senders: Handles::none(),
             closing: Monitor::new(()),
             tail: Monitor::new(Tail { position: 0, receivers: 0 }),
         })

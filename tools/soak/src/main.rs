@@ -4,6 +4,8 @@
 //! Every check is a panic, which the hook below turns into a report and an exit. The panics that are
 //! part of a round bypass the hook.
 
+#[path = "../../../tests/sync/rounds.rs"]
+mod rounds;
 #[path = "../../../tests/work/scripts/mod.rs"]
 mod scripts;
 #[path = "../../../tests/subjects/mod.rs"]

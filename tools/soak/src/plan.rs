@@ -1,5 +1,6 @@
 //! What a round will do. It follows from the command line and the round's number alone.
 
+use crate::rounds::ROUNDS;
 use crate::scripts::Script;
 use crate::subjects::{LARGE, Plain, Subject};
 use crate::support::Rng;
@@ -17,6 +18,12 @@ const LONGEST_SCRIPT: usize = 1024;
 pub enum Round {
     /// Producers and consumers on a channel or a structure.
     Messages(Plan),
+    /// One of the channels of `sync`, on threads.
+    Sync {
+        kind: usize,
+        seed: u64,
+        count: usize,
+    },
     Work {
         script: Script,
         seed: u64,
@@ -27,6 +34,10 @@ pub enum Round {
 impl Round {
     pub fn new(seed: u64, round: u64, longest: usize) -> Self {
         let rng = &mut Rng::new(Rng::new(seed).next_u64() ^ round);
+        if rng.one_in(8) {
+            let count = longest.min(LONGEST_SCRIPT >> rng.below(6));
+            return Self::Sync { kind: rng.below(ROUNDS.len()), seed: rng.next_u64(), count };
+        }
         if !rng.one_in(4) {
             return Self::Messages(Plan::new(rng, longest));
         }
@@ -39,6 +50,7 @@ impl Round {
     pub fn family(&self) -> &'static str {
         match self {
             Self::Messages(plan) => plan.family,
+            Self::Sync { .. } => "sync",
             Self::Work { script: Script::Pool, .. } => "pool",
             Self::Work { script: Script::Pipeline, .. } => "pipeline",
             Self::Work { script: Script::Actors, .. } => "actors",

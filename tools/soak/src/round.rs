@@ -5,7 +5,9 @@ use crate::exchange::swap;
 use crate::ledger::{self, Tally};
 use crate::plan::{MOST_MESSAGES, Plan, Role, Round};
 use crate::producer::produce;
+use crate::rounds::ROUNDS;
 use crate::scripts::Totals;
+use crate::support::Rng;
 use futures::FutureExt;
 use futures::executor::block_on;
 use futures::future::BoxFuture;
@@ -24,6 +26,10 @@ pub fn runtime() -> Runtime {
 pub fn run(round: &Round, runtime: &Runtime) -> Tally {
     match *round {
         Round::Messages(ref plan) => pass_messages(plan, runtime),
+        Round::Sync { kind, seed, count } => {
+            let received = ROUNDS[kind](&mut Rng::new(seed), count) as u64;
+            Tally { rounds: 1, received, ..Tally::default() }
+        }
         Round::Work { script, seed, longest } => {
             let Totals { done, refused, reported, cancelled, panics } =
                 runtime.block_on(script.run(seed, longest));
