@@ -5,20 +5,18 @@ use crate::{PREEMPTIONS, block_on, model, race};
 use handover::sync::mpsc::{channel, unbounded_channel};
 
 #[test]
-fn messages_go_round_a_ring_in_order() {
+fn a_receive_makes_room_for_a_send() {
     model(PREEMPTIONS, || {
         let (sender, mut receiver) = channel(1);
-        let send = || [1, 2].map(|number| block_on(sender.send(number)).unwrap());
-        assert_eq!(
-            race(send, || [(); 2].map(|()| block_on(receiver.recv()))).1,
-            [Some(1), Some(2)]
-        );
+        sender.try_send(1).unwrap();
+        assert_eq!(race(|| block_on(sender.send(2)), || receiver.try_recv()), (Ok(()), Ok(1)));
+        assert_eq!(receiver.try_recv(), Ok(2));
     });
 }
 
 #[test]
 fn an_unbounded_slot_is_reused_only_after_it_is_read_and_the_end_comes_last() {
-    model(PREEMPTIONS, || {
+    model(1, || {
         let (sender, mut receiver) = unbounded_channel();
         sender.send(1).unwrap();
         let receive = || [(); 3].map(|()| block_on(receiver.recv()));

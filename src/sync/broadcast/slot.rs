@@ -105,20 +105,29 @@ impl<T> Slot<T> {
     }
 
     /// Locks it unless it is empty, and returns the word as it was.
-    #[inline]
+    #[inline(always)]
     fn lock(&self) -> Option<Word> {
+        match self.load() {
+            Word::EMPTY => None,
+            word if self.try_lock(word) => Some(word),
+            _ => self.lock_contended(),
+        }
+    }
+
+    #[cold]
+    fn lock_contended(&self) -> Option<Word> {
         let mut backoff = Backoff::new();
         loop {
-            match self.load() {
-                Word::EMPTY => return None,
-                word if self.try_lock(word) => return Some(word),
-                _ => backoff.snooze(),
+            backoff.snooze();
+            let word = Some(self.load()).filter(|&word| word != Word::EMPTY)?;
+            if self.try_lock(word) {
+                return Some(word);
             }
         }
     }
 
     /// Locks it if it is still that of the message at `position`.
-    #[inline]
+    #[inline(always)]
     fn lock_at(&self, position: u64) -> Option<Word> {
         let word = self.lock()?;
         if self.compare(position).is_ne() {
@@ -181,7 +190,7 @@ impl<T> Slot<T> {
     }
 
     /// Borrows the message at `position`, for a receiver that has not seen it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn borrow(&self, position: u64) -> Result<Loan<'_, T>, Absence> {
         match self.compare(position) {
             Ordering::Less => return Err(Absence::Unsent),
@@ -227,7 +236,7 @@ pub(super) struct Loan<'a, T> {
 
 impl<T: Clone> Loan<'_, T> {
     /// Unlocks the slot, and clones the message. It counts as seen even if that panics.
-    #[inline]
+    #[inline(always)]
     pub(super) fn finish(self, senders: Option<&WaitList>) -> T {
         let Self { slot, position, word, message } = self;
         if word.is_last() {
@@ -249,7 +258,7 @@ struct Lent<'a, T> {
 }
 
 impl<T> Drop for Lent<'_, T> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: the field is not used again.
         let message = unsafe { ManuallyDrop::take(&mut self.message) };

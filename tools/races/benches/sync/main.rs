@@ -15,7 +15,7 @@ use support::{Contender, Race, Times, geometric_mean, table, times};
 use tokio::runtime::Runtime;
 
 const OURS: &str = "handover";
-/// It is no channel. It shows what a read can cost at the least.
+/// It is no channel. It stands beside `borrow` as the usual way to a cheap read.
 const LIMIT: &str = "arc-swap";
 
 /// A contender that runs `program(count)` as a task.
