@@ -121,8 +121,8 @@ impl<T> Chan<T> {
                 let waker = self.waiters.with(|waiters| {
                     let overdraft = self.ring.overdraft();
                     let (key, waker) = waiters.can_serve(overdraft).then(|| waiters.serve())??;
-                    // Release pairs with the Acquire in `poll_claim`: the pops that made the room
-                    // are over.
+                    // Release pairs with the Acquire in `poll_claim`: the sender sees the room, and
+                    // does not grow the ring.
                     self.served.store(key + 1, Release);
                     more = waiters.can_serve(overdraft);
                     waker

@@ -6,6 +6,7 @@ use crate::support::{Rng, Task, scaled};
 use std::fmt::Debug;
 use std::task::Poll;
 
+const SEEDS: usize = 2000;
 const STEPS: usize = 150;
 
 /// One run of a script: its random numbers, its unfinished calls, and all that it has seen.
@@ -58,7 +59,7 @@ impl Run {
 /// Compares the two on many seeds, and checks that the scripts reached each of the `rare` outcomes.
 fn compare(ours: fn(&mut Run), theirs: fn(&mut Run), rare: &[&str]) {
     let mut unseen = rare.to_vec();
-    for seed in 0..scaled(2000) as u64 {
+    for seed in 0..scaled(SEEDS) as u64 {
         let [ours, theirs] = [ours, theirs].map(|script| {
             let mut run = Run { rng: Rng::new(seed), parked: Vec::new(), log: Vec::new() };
             script(&mut run);
@@ -70,7 +71,7 @@ fn compare(ours: fn(&mut Run), theirs: fn(&mut Run), rare: &[&str]) {
         assert_eq!(ours.len(), theirs.len());
         unseen.retain(|text| !ours.iter().any(|line| line.contains(text)));
     }
-    assert!(cfg!(miri) || unseen.is_empty(), "no script reached {unseen:?}");
+    assert!(scaled(SEEDS) < SEEDS || unseen.is_empty(), "no script reached {unseen:?}");
 }
 
 macro_rules! differential {
