@@ -6,6 +6,7 @@ mod ends;
 mod extras;
 #[cfg(unix)]
 mod light;
+#[allow(dead_code, reason = "the channels of `sync` are for the service race")]
 #[path = "../peers/mod.rs"]
 mod peers;
 #[path = "../../../../benches/support/mod.rs"]
