@@ -9,6 +9,7 @@ use handover::channel::{self, Receiver, Sender, oneshot};
 use handover::exchanger::Exchanger;
 use handover::queue::{BlockingQueue, DualQueue};
 use handover::stack::EliminationStack;
+use handover::sync::{broadcast, mpsc, watch};
 use handover::tree::{Bag, CombiningCounter, DiffractingCounter};
 use std::collections::VecDeque;
 
@@ -34,6 +35,7 @@ fn main() {
         check(&format!("cancelling at capacity {capacity:?}"), || cancelling(open()).boxed_local());
     }
     check("oneshot", || replies().boxed_local());
+    check("sync", || drop_in().boxed_local());
     check("structures", || structures().boxed_local());
 }
 
@@ -110,4 +112,27 @@ async fn structures() {
         assert_eq!((elimination.pop(), bag.pop()), (Some(value), Some(value)));
         assert_eq!([combining.fetch_add(1), diffracting.fetch_increment()], [u64::from(value); 2]);
     }
+}
+
+/// Messages go through an mpsc, a lossless broadcast and a watch in turn.
+async fn drop_in() {
+    let ((queue, mut queued), (events, mut event)) = (mpsc::channel(1), broadcast::lossless(2));
+    let (sums, mut sum) = watch::channel(0);
+    let send = async move {
+        for message in 0..MESSAGES {
+            queue.send(message).await.unwrap();
+        }
+    };
+    let forward = async move {
+        while let Some(message) = queued.recv().await {
+            events.send(message).await.unwrap();
+        }
+    };
+    let add = async move {
+        while let Ok(message) = event.recv().await {
+            sums.send_modify(|sum| *sum += message);
+        }
+    };
+    let (_, reached) = join(join(send, forward), join(add, sum.wait_for(|&sum| sum == SUM))).await;
+    assert!(reached.1.is_ok());
 }

@@ -12,6 +12,10 @@ use std::task::{Poll, ready};
 use std::time::Duration;
 use std::{fmt, mem};
 
+/// With more receivers than this, one that pauses before it parks is mostly holding up another. Set by
+/// the broadcast cells of the `sync` race.
+const FEW: usize = 2;
+
 /// Receives every message that is sent after it subscribed. See the [module](super) for an example.
 pub struct Receiver<T> {
     shared: Arc<Shared<T>>,
@@ -20,6 +24,8 @@ pub struct Receiver<T> {
     /// Kept between receives.
     place: Place,
     spin: Spin,
+    /// Whether there were few receivers when it last parked.
+    may_pause: bool,
 }
 
 impl<T> Receiver<T> {
@@ -30,7 +36,7 @@ impl<T> Receiver<T> {
             tail.position
         });
         let spin = Spin::new(shared.capacity());
-        Self { shared: Arc::clone(shared), next, place: Place::NONE, spin }
+        Self { shared: Arc::clone(shared), next, place: Place::NONE, spin, may_pause: false }
     }
 
     /// The number of messages that it has yet to receive, counting those that it has missed.
@@ -199,8 +205,9 @@ impl<T: Clone> Receiver<T> {
                 let look = || {
                     (next..next + 2).take_while(|&at| shared.slot(at).compare(at).is_ge()).count()
                 };
-                if !self.spin.until(caller, Some(next as u32), look) {
+                if !(self.may_pause && self.spin.until(caller, Some(next as u32), look)) {
                     ready!(shared.tail.park_unless(&mut self.place, caller.waker, |tail| {
+                        self.may_pause = tail.receivers <= FEW;
                         tail.position != next || shared.senders.count() == 0
                     }));
                 }
