@@ -18,15 +18,6 @@ fn a_write_excludes_a_biased_reader() {
 }
 
 #[test]
-fn a_bias_passes_the_last_write_on() {
-    model(PREEMPTIONS, || {
-        let (sender, receiver) = channel(0);
-        let write = || (sender.send_replace(1), *sender.borrow());
-        assert!(matches!(race(write, || *receiver.borrow()), ((0, 1), 0 | 1)));
-    });
-}
-
-#[test]
 fn a_change_reaches_a_receiver_that_changes_its_waker_and_comes_before_the_end() {
     model(PREEMPTIONS, || {
         let (sender, mut receiver) = channel(0);

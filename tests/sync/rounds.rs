@@ -163,6 +163,9 @@ pub fn settings(rng: &mut Rng, count: usize) -> usize {
             for _ in 0..rng.pick(&[1, 200]) {
                 let value = receiver.borrow();
                 let first = value[0];
+                if rng.one_in(100) {
+                    thread::yield_now();
+                }
                 assert!(first >= last && *std::hint::black_box(&*value) == [first; 4]);
                 last = first;
             }
