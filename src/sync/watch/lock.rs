@@ -8,6 +8,8 @@
 //! are `SeqCst`, so one of them sees the other. The paper posts the lock's address. Here each spell of
 //! bias has a number of its own, so that a forgotten guard cannot wedge a later lock at that address.
 
+#![cfg_attr(loom, allow(clippy::modulo_one, reason = "the table of a model has one entry"))]
+
 use crate::primitives::{
     AtomicU64, Backoff, RwLock, RwLockReadGuard, UnsafeCell, per_thread, seq_cst_order,
 };
