@@ -119,16 +119,11 @@ impl<T> Receiver<T> {
     #[inline]
     pub fn recv_blocking(&self) -> Result<T, RecvError> {
         let mut message = None;
-        if self.shared.recv_at_once(&mut message, Kind::Thread) != Quick::Done {
-            self.recv_blocking_slowly(&mut message);
+        match self.shared.recv_at_once(&mut message, Kind::Thread) {
+            Quick::Done => {}
+            first => self.recv().block("Receiver::recv", &mut message, first, Deadline::Never),
         }
         message.ok_or_else(|| self.ended.set())
-    }
-
-    #[inline(never)]
-    fn recv_blocking_slowly(&self, message: &mut Option<T>) {
-        let mut recv = self.recv();
-        block_on("Receiver::recv", Deadline::Never, |caller| recv.advance(message, caller));
     }
 
     /// Like [`recv_blocking`](Self::recv_blocking), but gives up after `timeout`.
@@ -142,10 +137,11 @@ impl<T> Receiver<T> {
     /// ```
     pub fn recv_blocking_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
         let (mut recv, mut message) = (self.recv(), None);
-        if self.shared.recv_at_once(&mut message, Kind::Thread) != Quick::Done {
-            block_on("Receiver::recv_timeout", Deadline::after(timeout), |caller| {
-                recv.advance(&mut message, caller)
-            });
+        match self.shared.recv_at_once(&mut message, Kind::Thread) {
+            Quick::Done => {}
+            first => {
+                recv.block("Receiver::recv_timeout", &mut message, first, Deadline::after(timeout))
+            }
         }
         recv.conclude(&mut message)
     }

@@ -5,7 +5,7 @@ use super::progress::Progress;
 use super::shared::{Flavour, Shared};
 use super::{RecvError, RecvTimeoutError};
 use crate::queue::batch::Append;
-use crate::wait::{Caller, Operation, Quick, Refusal};
+use crate::wait::{Caller, Deadline, Operation, Quick, Refusal, block_on};
 use std::fmt;
 use std::pin::Pin;
 use std::sync::atomic::AtomicBool;
@@ -57,6 +57,21 @@ impl<'a, T> Recv<'a, T> {
     #[inline(always)]
     pub(super) fn advance(&mut self, message: &mut Option<T>, caller: Caller<'_>) -> Poll<()> {
         self.shared.poll_recv(&mut self.progress, message, caller).map(drop)
+    }
+
+    /// Blocks until there is a `message`, after a `first` attempt that did not bring one.
+    #[inline(never)]
+    pub(super) fn block(
+        &mut self,
+        instead: &'static str,
+        message: &mut Option<T>,
+        mut first: Quick,
+        deadline: Deadline,
+    ) {
+        block_on(instead, deadline, |caller| {
+            let first = std::mem::replace(&mut first, Quick::Declined);
+            self.shared.wait_to_recv(&mut self.progress, message, caller, first)
+        });
     }
 
     /// Stops waiting, and makes one last try if no message has come.

@@ -5,7 +5,7 @@ use super::progress::Progress;
 use super::shared::{Flavour, Shared};
 use super::{SendError, SendTimeoutError};
 use crate::primitives::each_despite_panics;
-use crate::wait::{self, Caller, Listener, Quick};
+use crate::wait::{self, Caller, Deadline, Listener, Quick, block_on};
 use std::collections::VecDeque;
 use std::fmt;
 use std::pin::Pin;
@@ -38,6 +38,14 @@ impl<'a, T> Send<'a, T> {
     #[inline(always)]
     pub(super) fn advance(&mut self, caller: Caller<'_>) -> Poll<Result<(), wait::Closed>> {
         self.shared.poll_send(&mut self.progress, &mut self.message, caller)
+    }
+
+    /// Blocks until the message has gone, after a `first` attempt that did not send it.
+    pub(super) fn block(&mut self, instead: &'static str, mut first: Quick, deadline: Deadline) {
+        block_on(instead, deadline, |caller| {
+            let first = std::mem::replace(&mut first, Quick::Declined);
+            self.shared.wait_to_send(&mut self.progress, &mut self.message, caller, first)
+        });
     }
 
     /// Stops waiting, and makes one last try if the message has not gone.

@@ -102,16 +102,17 @@ impl<T> Sender<T> {
     #[inline]
     pub fn send_blocking(&self, message: T) -> Result<(), SendError<T>> {
         let mut message = Some(message);
-        if self.shared.send_at_once(&mut message, Kind::Thread) != Quick::Done {
-            self.send_blocking_slowly(&mut message);
+        match self.shared.send_at_once(&mut message, Kind::Thread) {
+            Quick::Done => return Ok(()),
+            first => self.send_blocking_slowly(&mut message, first),
         }
         SendError::check(&mut message)
     }
 
     #[inline(never)]
-    fn send_blocking_slowly(&self, message: &mut Option<T>) {
+    fn send_blocking_slowly(&self, message: &mut Option<T>, first: Quick) {
         let mut send = Send::resume(&self.shared, message);
-        block_on("Sender::send", Deadline::Never, |caller| send.advance(caller));
+        send.block("Sender::send", first, Deadline::Never);
         *message = send.message.take();
     }
 
@@ -142,8 +143,9 @@ impl<T> Sender<T> {
         deadline: impl FnOnce() -> Deadline,
     ) -> Result<(), SendTimeoutError<T>> {
         let mut send = self.send(message);
-        if self.shared.send_at_once(&mut send.message, Kind::Thread) != Quick::Done {
-            block_on(instead, deadline(), |caller| send.advance(caller));
+        match self.shared.send_at_once(&mut send.message, Kind::Thread) {
+            Quick::Done => {}
+            first => send.block(instead, first, deadline()),
         }
         send.conclude()
     }

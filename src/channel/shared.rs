@@ -119,7 +119,7 @@ impl<T> Shared<T> {
     }
 
     #[inline(never)]
-    fn wait_to_send(
+    pub(super) fn wait_to_send(
         &self,
         progress: &mut Progress<T>,
         message: &mut Option<T>,
@@ -154,7 +154,7 @@ impl<T> Shared<T> {
     }
 
     #[inline(never)]
-    fn wait_to_recv(
+    pub(super) fn wait_to_recv(
         &self,
         progress: &mut Progress<T>,
         message: &mut Option<T>,

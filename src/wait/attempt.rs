@@ -37,7 +37,7 @@ impl Miss {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Quick {
     Done,
-    /// It seems that there is no message, or no room.
+    /// It seems that there is no message, or no room, and it is better to pause than to look again.
     InVain,
     /// This is not the usual case, and needs a full attempt.
     Declined,

@@ -151,15 +151,16 @@ impl<Ticket> Waiter<Ticket> {
         first: Quick,
     ) -> Poll<Result<(), Closed>> {
         // What the loop would do for a task that is alone, with nothing in its way.
-        if first == Quick::InVain
-            && caller.kind != Kind::Thread
-            && line.spin().skip(caller, operation.passed())
-        {
-            self.ticket = line.join_at_once(caller);
+        let mut missed = first == Quick::InVain;
+        debug_assert!(!missed || self.ticket.is_none(), "a first attempt does not count as W2");
+        if missed && caller.kind != Kind::Thread && line.spin().skip(caller, operation.passed()) {
+            if operation.available() == 0 {
+                self.ticket = line.join_at_once(caller);
+            }
             if self.ticket.is_some() && operation.available() == 0 {
                 return Poll::Pending;
             }
-            caller.may_spin = false;
+            (caller.may_spin, missed) = (false, false);
         } else if self.history.is_none()
             && self.ticket.as_ref().is_some_and(|ticket| line.was_woken(ticket))
             && Self::at_once(line, caller.kind, &mut operation) == Quick::Done
@@ -167,7 +168,7 @@ impl<Ticket> Waiter<Ticket> {
             self.ticket = None;
             return Poll::Ready(Ok(()));
         }
-        self.poll_slowly(line, caller, operation)
+        self.poll_slowly(line, caller, operation, missed)
     }
 
     #[inline(never)]
@@ -176,9 +177,10 @@ impl<Ticket> Waiter<Ticket> {
         line: &impl Line<Ticket = Ticket>,
         caller: Caller<'_>,
         operation: impl Operation,
+        missed: bool,
     ) -> Poll<Result<(), Closed>> {
         let history = self.history.get_or_insert(History::NONE);
-        let outcome = history.run(&mut self.ticket, line, caller, operation);
+        let outcome = history.run(&mut self.ticket, line, caller, operation, missed);
         if outcome.is_ready() {
             // It has used any wake-up that it has seen.
             if std::mem::take(&mut history.woken) {
@@ -228,6 +230,7 @@ impl History {
         line: &L,
         mut caller: Caller<'_>,
         mut operation: impl Operation,
+        mut missed: bool,
     ) -> Poll<Result<(), Closed>> {
         let claims = line.claims();
         if ticket.is_none() || budget::binds_the_woken() {
@@ -258,7 +261,11 @@ impl History {
                 Some(_) => woken_claimants.count(),
             };
             let is_parked = ticket.is_some() && !self.woken;
-            let mut outcome = operation.attempt(claimed);
+            let mut outcome = if std::mem::take(&mut missed) {
+                Err(Miss::Unavailable)
+            } else {
+                operation.attempt(claimed)
+            };
             if outcome == Err(Miss::Unavailable) && !is_parked {
                 line.spin().until(caller, operation.passed(), || {
                     outcome = operation.attempt(claims.count().saturating_sub(self.claims.into()));

@@ -41,12 +41,7 @@ impl<T> GrowingRing<T> {
         // SAFETY: as in `pop_at`.
         unsafe {
             if !Ring::holds(ring, first) {
-                drop(locked);
-                return if self.load_tail().is_idle_at(first) {
-                    Quick::InVain
-                } else {
-                    Quick::Declined
-                };
+                return Quick::InVain;
             }
             value.accept(1, |_| (*Ring::slot(ring, first)).take());
             self.advance(&mut locked, ring, first.plus(1));

@@ -34,12 +34,14 @@ impl<T> GrowingRing<T> {
         let (ring, window) = (self.tail_ring.load(Relaxed), self.window.load(Relaxed));
         // Acquire pairs with the Release stores of it: the pops that made the room are over.
         if !tail.is_within(window, self.head_seen.load(Acquire)) {
-            let head = self.load_head().position();
-            if !tail.is_within(window, head.0) {
-                let is_full = tail.position().since(head) == self.capacity;
-                return if is_full { Quick::InVain } else { Quick::Declined };
+            let head = self.load_head();
+            // Following close behind a running pop would take its cache line for every value.
+            let wanted = if head.is_locked() { window - window / 4 / STEP * STEP } else { window };
+            if !tail.is_within(wanted, head.position().0) {
+                let can_grow = Position(window).since(Position(0)) < self.capacity;
+                return if can_grow { Quick::Declined } else { Quick::InVain };
             }
-            self.head_seen.store(head.0, Release);
+            self.head_seen.store(head.position().0, Release);
         }
         if Miss::unless_swapped(&self.tail, tail.0, tail.plus(1).0, STEP).is_err() {
             return Quick::Declined;
