@@ -40,7 +40,7 @@ impl Odds {
     const MOST_FAILURES: u8 = 11;
 
     const fn after(failures: u8) -> Self {
-        let next_try = AtomicU32::new((1 << failures) - 1);
+        let next_try = AtomicU32::new((1 << failures) / 2);
         Self { next_try, waits: AtomicU32::new(0), failures: AtomicU8::new(failures) }
     }
 
@@ -63,7 +63,8 @@ impl Odds {
         }
         if !succeeded {
             let now = passed.unwrap_or_else(|| self.waits.load(Relaxed));
-            self.next_try.store(now.wrapping_add((1 << failures) / 2), Relaxed);
+            // A round number, so that both sides try at once: each needs the other to be running.
+            self.next_try.store((now | ((1 << failures) / 2 - 1)).wrapping_add(1), Relaxed);
         }
         succeeded
     }
@@ -89,13 +90,14 @@ impl Spin {
     #[inline]
     pub(crate) fn new(room: usize) -> Self {
         let stride = (room / 2).clamp(1, PAUSES.into()) as u8;
-        Self { odds: Odds::after(Odds::MOST_FAILURES - 4), stride, eager_waits: AtomicU8::new(0) }
+        Self { odds: Odds::after(Odds::MOST_FAILURES - 3), stride, eager_waits: AtomicU8::new(0) }
     }
 
-    /// Whether this wait does not pause. `passed` counts the messages so far, if the place does.
+    /// Whether this wait does not pause. `passed` counts the messages so far, if the place does. A
+    /// thread always pauses, since that is cheap beside anything else that it can do.
     #[inline]
     pub(crate) fn skip(&self, caller: Caller<'_>, passed: Option<u32>) -> bool {
-        cfg!(loom) || !caller.may_spin || self.odds.skip(passed)
+        cfg!(loom) || !caller.may_spin || (caller.kind != Kind::Thread && self.odds.skip(passed))
     }
 
     /// Pauses until `look` counts some units. Returns whether it did.
