@@ -144,3 +144,13 @@ fn handles_promise_more_than_those_of_async_channel() {
     handle::<oneshot::Sender<Bare>>();
     handle::<oneshot::Receiver<Bare>>();
 }
+
+#[test]
+fn permits_are_unwind_safe() {
+    use handover::channel::{OwnedPermit, Permit};
+    fn safe<P: std::panic::UnwindSafe + std::panic::RefUnwindSafe>() {}
+
+    safe::<Permit<'_, std::cell::Cell<u8>>>();
+    safe::<OwnedPermit<std::cell::Cell<u8>>>();
+    safe::<handover::tree::DiffractingCounter>();
+}

@@ -15,6 +15,7 @@ mod closing;
 mod compatibility;
 mod counting;
 mod executors;
+mod fairness;
 mod messages;
 // Fairness shows only over thousands of operations.
 #[cfg(not(miri))]
@@ -28,3 +29,5 @@ mod timeouts;
 mod transport;
 mod wakers;
 mod waking;
+#[cfg(all(feature = "tokio", not(miri)))]
+mod warnings;

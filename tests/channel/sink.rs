@@ -86,3 +86,21 @@ fn clone_of_a_waiting_stream_has_a_wait_of_its_own() {
         assert_eq!((wakes.count(), finish(receiver.next())), (1, Some(7)));
     });
 }
+
+#[test]
+fn futures_select_sees_the_end_once() {
+    each(ALL, |flavour| {
+        let (sender, mut receiver) = flavour.channel::<usize>();
+        let mut select = Task::parked(async {
+            let mut ends = 0;
+            loop {
+                futures::select! {
+                    message = receiver.next() => ends += usize::from(message.is_none()),
+                    complete => return ends,
+                }
+            }
+        });
+        drop(sender);
+        assert_eq!(select.woken(), 1);
+    });
+}

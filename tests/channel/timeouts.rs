@@ -119,3 +119,30 @@ mod on_tokio {
         }
     }
 }
+
+/// Each time that a thread offers its core to a busy neighbour, it can lose it for a whole time
+/// slice. So the offers are counted, which a busy machine does not change.
+#[test]
+#[cfg(all(target_os = "linux", not(any(miri, handover_slow))))]
+fn deadline_is_kept_on_a_core_that_is_shared_with_a_computing_thread() {
+    use crate::processor::{preemptions, time_on_one_core};
+    use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+    const CALLS: u64 = 10;
+    each(&ALL[..2], |flavour| {
+        let ((_open, receiver), stop) = (flavour.channel::<u8>(), AtomicBool::new(false));
+        let mut lost = 0;
+        time_on_one_core(|| {
+            std::thread::scope(|scope| {
+                scope.spawn(|| while !stop.load(Relaxed) {});
+                let before = preemptions();
+                for _ in 0..CALLS {
+                    let _ = receiver.recv_blocking_timeout(Duration::from_millis(1));
+                }
+                lost = preemptions() - before;
+                stop.store(true, Relaxed);
+            });
+        });
+        assert!(lost <= 2 * CALLS, "lost the core {lost} times");
+    });
+}

@@ -30,7 +30,9 @@ enum Reading {
     Batches,
     Timeouts,
     /// A `select!` with idle channels and a ticking timer.
-    Select { biased: bool },
+    Select {
+        biased: bool,
+    },
     /// A `select!` over a channel for each sender.
     Merge,
     Stream,

@@ -25,7 +25,8 @@ impl Place {
     /// Runs `program` on a new current-thread runtime, whose clock moves only when it is idle or is
     /// told to.
     fn run<T: Send + 'static>(self, program: impl Future<Output = T> + Send + 'static) -> T {
-        let runtime = Builder::new_current_thread().enable_all().start_paused(true).build().unwrap();
+        let runtime =
+            Builder::new_current_thread().enable_all().start_paused(true).build().unwrap();
         match self {
             Self::Main => runtime.block_on(program),
             Self::Task => runtime.block_on(runtime.spawn(program)).unwrap(),

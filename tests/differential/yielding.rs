@@ -62,7 +62,8 @@ impl Busy {
                     _ = idle.recv() => false,
                     message = busy.recv() => message.is_some(),
                 },
-                Self::Timing => tokio::time::timeout(Duration::from_secs(9), busy.recv()).await.is_ok(),
+                Self::Timing =>
+                    tokio::time::timeout(Duration::from_secs(9), busy.recv()).await.is_ok(),
                 Self::Streaming => busy.next().await.is_some(),
                 Self::Receiving | Self::Unordered => busy.recv().await.is_some(),
             });
@@ -113,7 +114,7 @@ fn ready_socket_waits_at_most_twice_as_long_as_beside_tokio() {
 
 #[test]
 fn timeout_fires_round_a_loop_that_is_always_ready() {
-    everywhere(async |maker| {
+    everywhere(|maker| async move {
         for busy in Busy::ALL {
             let mut count = 0;
             let each = || {
@@ -154,7 +155,7 @@ fn receive_that_can_finish_does_while_the_budget_lasts() {
 
 #[test]
 fn unconstrained_lifts_the_budget() {
-    everywhere(async |maker| {
+    everywhere(|maker| async move {
         let (sender, mut receiver) = maker.channel(ENDLESS);
         for message in 0..BACKLOG {
             assert_eq!(unconstrained(sender.send(message)).now_or_never(), Some(true));
@@ -165,7 +166,7 @@ fn unconstrained_lifts_the_budget() {
 
 #[test]
 fn empty_receive_neither_wakes_itself_nor_spends_budget() {
-    everywhere(async |maker| {
+    everywhere(|maker| async move {
         let (_open, mut receiver) = maker.channel(1);
         for _ in 0..1000 {
             let mut receive = Task::new(receiver.recv());

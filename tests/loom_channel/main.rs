@@ -1,6 +1,6 @@
 //! loom models of the channels, through their public API. `.ci/run loom` runs them.
 //!
-//! Under loom a block has one or two slots, a bound of 3 allocates as it fills, nothing spins before
+//! Under loom the first ring has one slot, a bound of 3 gives memory back, nothing spins before
 //! parking, and a rendezvous sweeps after every withdrawal, so that a few messages reach every path.
 
 #![cfg(loom)]
@@ -15,6 +15,7 @@ mod support;
 
 mod cancelling;
 mod closing;
+mod line;
 mod oneshot;
 mod parking;
 mod room;

@@ -143,7 +143,7 @@ fn two_sends_do_not_share_the_last_room() {
     });
 }
 
-/// A large bound changes how it counts at its first permit or forced send.
+/// The first permit changes how sends count the room.
 #[test]
 fn the_first_permits_do_not_share_the_last_room() {
     on_each(BOUNDED, 3, |flavour| {

@@ -1,4 +1,4 @@
-//! Crossing and trimming blocks, going round the ring, and sweeping the list of a rendezvous.
+//! Growing, going round and trimming the ring, and sweeping the list of a rendezvous.
 
 use crate::flavour::{BUFFERED, Flavour, LARGE, RENDEZVOUS, UNBOUNDED};
 use crate::support::Task;
@@ -6,7 +6,7 @@ use crate::{drain, on_each, race};
 use handover::channel::{Receiver, Sender, TryRecvError};
 
 #[test]
-fn two_senders_cross_blocks_in_order() {
+fn two_senders_grow_the_ring_in_order() {
     on_each(&[UNBOUNDED], 2, |flavour| {
         let (sender, receiver) = flavour.channel();
         let send = |numbers: [u8; 2]| numbers.map(|number| sender.try_send(number).unwrap());
@@ -42,11 +42,11 @@ fn a_finished_send_is_found_behind_a_half_written_slot() {
     });
 }
 
-/// An empty channel whose last block is large and half used, so that finding it empty trims it.
+/// A channel whose last ring is large and holds one message, so that taking it trims the ring.
 fn ready_to_trim(flavour: Flavour) -> (Sender<u8>, Receiver<u8>) {
     let (sender, receiver) = flavour.channel();
-    (0..3).for_each(|number| sender.try_send(number).unwrap());
-    (0..3).for_each(|number| assert_eq!(receiver.try_recv(), Ok(number)));
+    (0..3).for_each(|_| sender.try_send(0).unwrap());
+    (0..2).for_each(|_| assert_eq!(receiver.try_recv(), Ok(0)));
     (sender, receiver)
 }
 
@@ -55,21 +55,22 @@ fn a_trim_loses_no_send() {
     on_each(&[LARGE, UNBOUNDED], 2, |flavour| {
         let (sender, receiver) = ready_to_trim(flavour);
         let send = || [1, 2].map(|number| sender.try_send(number).unwrap());
-        let (_, early) = race(send, || receiver.try_recv());
-        assert!(early.into_iter().chain(drain(&receiver)).eq([1, 2]));
+        assert_eq!(race(send, || receiver.try_recv()).1, Ok(0));
+        assert_eq!(drain(&receiver), [1, 2]);
     });
 }
 
+/// The slow send may have read the old ring before the trim, and swaps after the new one is there.
 #[test]
-fn two_trims_leave_a_working_channel() {
+fn a_send_is_overtaken_by_a_trim_and_a_new_ring() {
     on_each(&[LARGE, UNBOUNDED], 2, |flavour| {
         let (sender, receiver) = ready_to_trim(flavour);
         let trim_and_send = || {
-            assert_eq!(receiver.try_recv(), Err(TryRecvError::Empty));
-            sender.try_send(7).unwrap();
+            assert_eq!(receiver.try_recv(), Ok(0));
+            sender.try_send(2).unwrap();
         };
-        let (early, ()) = race(|| receiver.try_recv(), trim_and_send);
-        assert!(early.into_iter().chain(drain(&receiver)).eq([7]));
+        race(|| sender.try_send(1).unwrap(), trim_and_send);
+        assert!(matches!(drain(&receiver)[..], [1, 2] | [2, 1]));
     });
 }
 
@@ -113,9 +114,9 @@ fn two_withdrawals_keep_every_waiter() {
     });
 }
 
-/// One thread leaves a block while the other, which has claimed a slot there, has yet to read it.
+/// One thread frees a ring while the other is still sending or receiving.
 #[test]
-fn a_block_outlives_a_slow_receive() {
+fn a_ring_outlives_a_slow_call() {
     on_each(&[UNBOUNDED], 3, |flavour| {
         let (sender, receiver) = flavour.channel();
         let pass = |number| {
@@ -127,7 +128,7 @@ fn a_block_outlives_a_slow_receive() {
 }
 
 #[test]
-fn a_receive_is_overtaken_by_a_whole_block() {
+fn a_receive_is_overtaken_by_a_whole_lap() {
     on_each(&[UNBOUNDED], 2, |flavour| {
         let (sender, receiver) = flavour.channel();
         sender.try_send(1).unwrap();

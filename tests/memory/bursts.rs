@@ -161,3 +161,18 @@ fn dropped_channel_frees_everything() {
         assert_eq!(gauge.settled(), 0);
     });
 }
+
+#[test]
+fn idle_bounded_channel_takes_no_more_than_tokios() {
+    fn held<C>(make: impl Fn() -> C) -> isize {
+        let gauge = Gauge::new();
+        let _channels = Vec::from_iter((0..100).map(|_| make()));
+        gauge.held()
+    }
+
+    alone(|| {
+        let ours = held(|| handover::channel::bounded::<[u8; 64]>(1024));
+        let theirs = held(|| tokio::sync::mpsc::channel::<[u8; 64]>(1024));
+        assert!(ours <= theirs, "{ours} against {theirs}");
+    });
+}

@@ -1,11 +1,11 @@
 //! A channel in use does not allocate, or keep more for a waiter that keeps losing its message.
 
-use crate::flavour::ALL;
+use crate::flavour::{ALL, LARGE, UNBOUNDED};
 use crate::support::allocator::measure;
 use crate::support::{Task, Wakes};
 use crate::{Gauge, KIB, alone};
 use futures::{FutureExt, SinkExt, StreamExt};
-use handover::channel::{bounded, oneshot};
+use handover::channel::{bounded, oneshot, preallocated};
 use handover::queue::ArrayQueue;
 use std::collections::VecDeque;
 use std::pin::pin;
@@ -99,6 +99,39 @@ fn threads_park_and_wake_without_allocating() {
             let (received, usage) = measure(|| receiver.iter().count());
             assert_eq!(received, capacity + count);
             assert_eq!((usage.allocations, producer.join().unwrap()), (0, 0), "at {capacity}");
+        }
+    });
+}
+
+#[test]
+fn large_channel_settles_at_the_size_of_its_bursts() {
+    alone(|| {
+        for flavour in [LARGE, UNBOUNDED] {
+            for burst in [1, 20, 1000] {
+                let (sender, receiver) = flavour.channel();
+                let round = || {
+                    (0..burst).for_each(|message| sender.try_send(message).unwrap());
+                    assert_eq!(receiver.try_iter().count(), burst);
+                };
+                round();
+                assert_settles(20, round);
+            }
+        }
+    });
+}
+
+#[test]
+fn preallocated_channel_allocates_only_when_made() {
+    alone(|| {
+        for capacity in [1, 7, 5000] {
+            let (sender, receiver) = preallocated(capacity);
+            let ((), usage) = measure(|| {
+                for _ in 0..3 {
+                    (0..capacity).for_each(|message| sender.try_send(message).unwrap());
+                    assert!(sender.is_full() && receiver.try_iter().eq(0..capacity));
+                }
+            });
+            assert_eq!(usage.allocations, 0);
         }
     });
 }

@@ -71,6 +71,30 @@ fn dropped_submit_queues_nothing_and_passes_its_wake_up_on() {
 }
 
 #[test]
+fn waiting_submit_is_served_against_try_submit_after_two_overtakings() {
+    let (pool, held) = stalled(1);
+    // Each job waits for the next message, so each message makes room for one job.
+    let (step, steps) = handover::channel::unbounded::<()>();
+    let job = || {
+        let steps = steps.clone();
+        move || drop(steps.recv_blocking())
+    };
+    pool.try_submit(job()).ok().unwrap();
+    let mut submit = Task::parked(pool.submit(|| 7));
+    drop(held);
+    for _ in 0..2 {
+        eventually(|| submit.is_woken());
+        assert!(pool.try_submit(job()).is_ok() && submit.poll().is_pending());
+        step.try_send(()).unwrap();
+    }
+    eventually(|| submit.is_woken());
+    assert!(pool.try_submit(job()).is_err());
+    let served = submit.woken().unwrap();
+    drop(step);
+    assert_eq!(served.wait().unwrap(), 7);
+}
+
+#[test]
 fn closing_hands_waiting_submitters_their_closures() {
     let (pool, _held) = stalled(1);
     pool.spawn(|| ());

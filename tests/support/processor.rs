@@ -22,3 +22,14 @@ fn thread_time() -> Duration {
     assert_eq!(unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) }, 0);
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
+
+/// How often this thread has lost its core while it could still have run.
+#[allow(dead_code, reason = "not every test crate counts them")]
+pub fn preemptions() -> u64 {
+    // SAFETY: an all-zero `rusage` is valid, and the pointer is to a live one.
+    unsafe {
+        let mut usage = std::mem::zeroed::<libc::rusage>();
+        assert_eq!(libc::getrusage(libc::RUSAGE_THREAD, &mut usage), 0);
+        usage.ru_nivcsw as u64
+    }
+}

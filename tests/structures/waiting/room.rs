@@ -54,6 +54,19 @@ macro_rules! waiting_for_room {
         }
 
         #[test]
+        fn oldest_push_is_served_against_try_push_after_two_overtakings() {
+            let queue = make(1);
+            queue.try_push(0).unwrap();
+            let [mut oldest, next] = [1, 2].map(|value| Task::parked(queue.push(value)));
+            for _ in 0..2 {
+                assert_eq!((queue.try_pop(), queue.try_push(0)), (Ok(0), Ok(())));
+                assert!(oldest.is_woken() && !next.is_woken() && oldest.poll().is_pending());
+            }
+            assert_eq!((queue.try_pop(), queue.try_push(0)), (Ok(0), Err(TrySendError::Full(0))));
+            assert_eq!(oldest.woken(), Ok(()));
+        }
+
+        #[test]
         fn parked_push_is_not_starved_by_a_running_one() {
             let queue = make(1);
             queue.try_push(0).unwrap();
