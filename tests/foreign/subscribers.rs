@@ -163,7 +163,6 @@ fn actors_subscriber_may_call_back_in() {
 }
 
 #[test]
-#[ignore = "a panic in `exit` leaks the handler's future, and its asker hangs"]
 fn actors_subscriber_may_panic() {
     at_every_callback(true, restarting_actor);
 }

@@ -6,8 +6,9 @@ use crate::actor::dead_letter::DeadLetterReason;
 use crate::actor::mailbox::{BoxFuture, Envelope, Extras, Unanswered, pin_in_place};
 use crate::actor::reason::StopReason;
 use std::any::Any;
+use std::future::poll_fn;
+use std::pin::pin;
 use std::task::Poll;
-use tracing::Instrument;
 
 /// The message of an envelope that a mailbox has just refused.
 #[cold]
@@ -32,7 +33,14 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Deliver<A> for Envelope<M, A::Rep
                 {
                     let _handling = responder.begin_handling(&context.member);
                     let handle = || actor.handle_deferred(message, responder, context);
-                    span.in_scope(handle).instrument(span).await;
+                    {
+                        // If the subscriber panicked, the future would be leaked as the value of
+                        // `in_scope` or inside `Instrumented`, and its asker would hang.
+                        let mut handling = pin!(None);
+                        span.in_scope(|| handling.set(Some(handle())));
+                        let mut handling = handling.as_pin_mut().expect("it was just set");
+                        poll_fn(|task| span.in_scope(|| handling.as_mut().poll(task))).await;
+                    }
                     if let Some(handled) = handled
                         && !context.exit.as_ref().is_some_and(StopReason::is_failure)
                     {
