@@ -134,7 +134,11 @@ fn deadline_is_kept_on_a_core_that_is_shared_with_a_computing_thread() {
         let mut lost = 0;
         time_on_one_core(|| {
             std::thread::scope(|scope| {
-                scope.spawn(|| while !stop.load(Relaxed) {});
+                scope.spawn(|| {
+                    while !stop.load(Relaxed) {
+                        std::hint::spin_loop()
+                    }
+                });
                 let before = preemptions();
                 for _ in 0..CALLS {
                     let _ = receiver.recv_blocking_timeout(Duration::from_millis(1));

@@ -41,7 +41,7 @@ fn wait_in_vain() {
     sender.send_blocking(0).unwrap();
     assert!(sender.send_blocking_timeout(0, NAP).is_err());
     assert!(reply.recv_blocking_timeout(NAP).is_err());
-    assert!(BlockingQueue::<u8>::new(1).take_blocking_timeout(NAP).is_err());
+    assert!(BlockingQueue::<u8>::bounded(1).take_blocking_timeout(NAP).is_err());
     assert!(DualQueue::<u8>::new().take_blocking_timeout(NAP).is_err());
 }
 

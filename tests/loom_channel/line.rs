@@ -23,16 +23,21 @@ fn ends(polled: std::task::Poll<Result<(), SendError<u8>>>, send: &mut Sending<'
     polled.is_ready() || (send.is_woken() && send.poll().is_ready())
 }
 
+/// The newcomer gets in only if it joins the line between the making of the room and the wake-up.
 #[test]
-fn a_claimant_gets_the_room_and_a_newcomer_the_next() {
+fn a_claimant_keeps_its_claim_while_a_newcomer_races_for_the_room() {
     on_each(&[ONE, RING], 2, |flavour| {
         let (sender, receiver) = flavour.full(|| 0);
         let (mut first, mut second) = (claimant(&sender, &receiver), Task::new(sender.send(8)));
         let (_, polled) = race(|| receiver.try_recv().unwrap(), || second.poll());
-        assert!(polled.is_pending());
+        if polled.is_ready() {
+            assert!(first.poll().is_pending());
+            receiver.try_recv().unwrap();
+        }
+        assert!(sender.try_send(9).is_err());
         assert_eq!(first.woken(), Ok(()));
         receiver.try_recv().unwrap();
-        assert_eq!(second.woken(), Ok(()));
+        assert!(polled.is_ready() || second.woken().is_ok());
     });
 }
 

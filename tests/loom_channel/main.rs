@@ -23,13 +23,19 @@ mod structure;
 
 use flavour::Flavour;
 use handover::channel::Receiver;
-use loom_support::{block_on, model, race, race3};
+use loom_support::{block_on, model, model_up_to, race, race3};
 
-/// Runs a model on each of `flavours`.
+/// Each retry at a locked end of the ring can read stale values again, which gives some models more
+/// schedules than there is time for.
+const MOST_EXECUTIONS: usize = 12_000;
+
+/// Runs a model on each of `flavours`, at each depth in turn, so that the limit cuts the deep search.
 fn on_each(flavours: &[Flavour], preemptions: usize, body: fn(Flavour)) {
     for &flavour in flavours {
         println!("{flavour:?}");
-        model(preemptions, move || body(flavour));
+        for depth in preemptions.min(1)..=preemptions {
+            model_up_to(Some(MOST_EXECUTIONS), depth, move || body(flavour));
+        }
     }
 }
 

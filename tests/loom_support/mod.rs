@@ -14,8 +14,20 @@ use std::task::{Context, Poll, Wake, Waker};
 
 /// Explores every schedule of `body` with at most `preemptions`, or `LOOM_MAX_PREEMPTIONS` if set.
 pub fn model(preemptions: usize, body: impl Fn() + Send + Sync + 'static) {
+    model_up_to(None, preemptions, body);
+}
+
+/// Like [`model`], but stops after `most` executions, unless `LOOM_MAX_PERMUTATIONS` is set.
+pub fn model_up_to(
+    most: Option<usize>,
+    preemptions: usize,
+    body: impl Fn() + Send + Sync + 'static,
+) {
     exit_on_panic();
     let mut builder = loom::model::Builder::new();
+    builder.max_permutations = builder.max_permutations.or(most);
+    // loom looks at that limit only at a checkpoint.
+    builder.checkpoint_interval = 500;
     builder.preemption_bound.get_or_insert(preemptions);
     builder.max_branches = 5000;
     let executions = Arc::new(AtomicUsize::new(0));

@@ -77,7 +77,7 @@ fn waiting_submit_is_served_against_try_submit_after_two_overtakings() {
     let (step, steps) = handover::channel::unbounded::<()>();
     let job = || {
         let steps = steps.clone();
-        move || drop(steps.recv_blocking())
+        move || steps.recv_blocking().is_ok()
     };
     pool.try_submit(job()).ok().unwrap();
     let mut submit = Task::parked(pool.submit(|| 7));
