@@ -129,7 +129,7 @@ pub struct Times {
     pub cell: String,
     pub nanos: Vec<(&'static str, f64)>,
     /// The processor time of the whole process, with the setting up of each run.
-    cpu_nanos: Vec<(&'static str, f64)>,
+    pub cpu_nanos: Vec<(&'static str, f64)>,
 }
 
 impl Times {

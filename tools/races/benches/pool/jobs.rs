@@ -162,5 +162,5 @@ pub fn trickle(race: &Race, field: &Field) {
     let medians = samples.iter_mut().map(|rounds| support::median(rounds));
     let nanos = ["handover", "rayon", "spawn_blocking"].into_iter().zip(medians).collect();
     table("Processor time at one job a millisecond", &COLUMNS);
-    row(&Times { cell: "trickle".to_owned(), nanos });
+    row(&Times { cell: "trickle".to_owned(), nanos, cpu_nanos: Vec::new() });
 }
