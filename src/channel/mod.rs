@@ -38,6 +38,7 @@
 //! ```
 
 mod buffered;
+mod failure;
 mod handle;
 mod iter;
 pub mod oneshot;
@@ -58,6 +59,7 @@ pub use crate::error::{
 /// The attribute that an `impl` of [`Producer`], [`Consumer`] or [`Acknowledge`] needs.
 #[doc(no_inline)]
 pub use async_trait::async_trait;
+pub use failure::{Failure, Retry};
 pub use iter::{IntoIter, Iter, TryIter};
 pub use permit::{OwnedPermit, Permit};
 pub use receiver::Receiver;

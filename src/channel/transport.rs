@@ -1,6 +1,6 @@
 //! Traits for code that should not care where its messages travel.
 
-use super::{Receiver, Sender};
+use super::{Failure, Receiver, Sender};
 use crate::BoxError;
 use crate::primitives::Arc;
 use async_trait::async_trait;
@@ -81,6 +81,22 @@ pub trait Acknowledge: Send + Sync {
     ///
     /// If this is dropped, the transport may deliver the message again.
     async fn ack(self: Box<Self>) -> Result<(), BoxError>;
+
+    /// Tells the transport that the work failed. It may be called from a destructor, so it must not
+    /// wait. By default it only drops `self`.
+    fn fail(self: Box<Self>, failure: Failure) {
+        drop(failure);
+    }
+
+    /// The message's id, the same on each of its deliveries. By default it has none.
+    fn message_id(&self) -> Option<&str> {
+        None
+    }
+
+    /// Which delivery of the message this is, counting from 1, which is the default.
+    fn delivery_attempt(&self) -> u64 {
+        1
+    }
 }
 
 /// A message from a [`Consumer`], which it dereferences to, and the duty to acknowledge it.
@@ -107,6 +123,23 @@ impl<T> Delivery<T> {
     /// As for [`Receipt::ack`].
     pub async fn ack(self) -> Result<T, BoxError> {
         self.receipt.ack().await.map(|()| self.message)
+    }
+
+    /// Reports that the work failed, as [`Receipt::fail`] does, and returns the message.
+    pub fn fail(self, failure: Failure) -> T {
+        self.receipt.fail(failure);
+        self.message
+    }
+
+    /// The message's [id](Receipt::id). Call it as `Delivery::id(&delivery)`: a method would hide the
+    /// message's own `id`.
+    pub fn id(this: &Self) -> Option<&str> {
+        this.receipt.id()
+    }
+
+    /// Which [attempt](Receipt::attempt) this is. Call it as `Delivery::attempt(&delivery)`.
+    pub fn attempt(this: &Self) -> u64 {
+        this.receipt.attempt()
     }
 
     /// Separates the message, for work that consumes it, from the receipt to acknowledge afterwards.
@@ -157,6 +190,40 @@ impl Receipt {
             Some(acknowledge) => acknowledge.ack().await,
             None => Ok(()),
         }
+    }
+
+    /// Reports that the work failed, and why, without waiting. A durable transport retries the
+    /// message as `failure` asks, and keeps the error if it gives up. A local channel does neither.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use handover::BoxError;
+    /// use handover::channel::{Delivery, Failure};
+    ///
+    /// async fn work(delivery: Delivery<String>) -> Result<(), BoxError> {
+    ///     let (text, receipt) = delivery.into_parts();
+    ///     match text.parse::<u32>() {
+    ///         Ok(_) => receipt.ack().await?,
+    ///         Err(error) => receipt.fail(Failure::new(error).do_not_retry()),
+    ///     }
+    ///     Ok(())
+    /// }
+    /// ```
+    pub fn fail(self, failure: Failure) {
+        if let Some(acknowledge) = self.0 {
+            acknowledge.fail(failure);
+        }
+    }
+
+    /// The message's id, the same on each of its deliveries. A local channel gives none.
+    pub fn id(&self) -> Option<&str> {
+        self.0.as_ref()?.message_id()
+    }
+
+    /// Which delivery of the message this is, counting from 1.
+    pub fn attempt(&self) -> u64 {
+        self.0.as_ref().map_or(1, |acknowledge| acknowledge.delivery_attempt())
     }
 }
 

@@ -5,7 +5,7 @@ use async_trait::async_trait;
 use handover::BoxError;
 use handover::actor::{self, Context, FeedError, Handler};
 use handover::channel::{
-    Acknowledge, ConsumeError, Consumer, Delivery, Receipt, Receiver, oneshot, unbounded,
+    Acknowledge, ConsumeError, Consumer, Delivery, Failure, Receipt, Receiver, oneshot, unbounded,
 };
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
@@ -16,6 +16,7 @@ struct Queue<M> {
     messages: Receiver<M>,
     taken: AtomicU32,
     log: Log,
+    failures: Log,
     /// The delivery that cannot be acknowledged.
     faulty: Option<u32>,
 }
@@ -24,7 +25,8 @@ impl<M> Queue<M> {
     fn of(messages: impl IntoIterator<Item = M>) -> Self {
         let (sender, receiver) = unbounded();
         messages.into_iter().for_each(|message| sender.try_send(message).unwrap());
-        Self { messages: receiver, taken: AtomicU32::new(0), log: Log::default(), faulty: None }
+        let (log, failures) = Default::default();
+        Self { messages: receiver, taken: AtomicU32::new(0), log, failures, faulty: None }
     }
 }
 
@@ -33,7 +35,8 @@ impl<M: Send> Consumer<M> for Queue<M> {
     async fn recv(&self) -> Result<Delivery<M>, ConsumeError> {
         let message = self.messages.recv().await.map_err(|_| ConsumeError::Closed)?;
         let (number, log) = (self.taken.fetch_add(1, SeqCst), self.log.clone());
-        let claim = Claim { number, log, fate: "returned", faulty: self.faulty == Some(number) };
+        let (failures, faulty) = (self.failures.clone(), self.faulty == Some(number));
+        let claim = Claim { number, log, failures, fate: "returned", faulty };
         Ok(Delivery::new(message, Receipt::new(claim)))
     }
 }
@@ -41,6 +44,7 @@ impl<M: Send> Consumer<M> for Queue<M> {
 struct Claim {
     number: u32,
     log: Log,
+    failures: Log,
     fate: &'static str,
     faulty: bool,
 }
@@ -54,6 +58,10 @@ impl Acknowledge for Claim {
         self.fate = "acked";
         Ok(())
     }
+
+    fn fail(self: Box<Self>, failure: Failure) {
+        self.failures.push(format!("{} {:?}: {failure}", self.number, failure.retry()));
+    }
 }
 
 impl Drop for Claim {
@@ -66,6 +74,7 @@ enum Job {
     Succeed,
     Panic,
     Fail,
+    GiveUp,
 }
 
 impl Handler<Job> for Probe {
@@ -76,6 +85,7 @@ impl Handler<Job> for Probe {
             Job::Succeed => {}
             Job::Panic => boom(),
             Job::Fail => context.fail("failed"),
+            Job::GiveUp => context.fail(Failure::new("hopeless").do_not_retry()),
         }
     }
 }
@@ -97,6 +107,17 @@ fn only_deliveries_whose_handler_succeeded_are_acknowledged() {
             (prompt().spawn(), Queue::of([Job::Succeed, Job::Panic, Job::Fail, Job::Succeed]));
         root.spawn(Probe::default).feed(&queue, 4).await.unwrap();
         assert_eq!(queue.log.take(), ["acked 0", "returned 1", "returned 2", "acked 3"]);
+    });
+}
+
+#[test]
+fn the_transport_learns_why_a_handler_failed() {
+    paused(async {
+        let (root, queue) =
+            (prompt().spawn(), Queue::of([Job::Panic, Job::Fail, Job::Succeed, Job::GiveUp]));
+        root.spawn(Probe::default).feed(&queue, 4).await.unwrap();
+        let expected = ["0 Backoff: panicked: boom", "1 Backoff: failed", "3 Never: hopeless"];
+        assert_eq!(queue.failures.take(), expected);
     });
 }
 
@@ -134,6 +155,7 @@ fn a_deferred_reply_is_what_acknowledges() {
             drop(dropped.await);
             settle().await;
             assert_eq!(queue.log.take(), ["returned 1"]);
+            assert_eq!(queue.failures.take(), ["1 Backoff: the handler ended without replying"]);
             let _ = replied.reply(0);
         });
         fed.unwrap();
@@ -154,6 +176,13 @@ fn a_kill_ends_the_feed_and_returns_what_was_taken() {
         let mut fates = queue.log.take();
         fates.sort();
         assert_eq!(fates, ["returned 0", "returned 1", "returned 2"]);
+        let mut failures = queue.failures.take();
+        failures.sort();
+        let unhandled = |number| {
+            format!("{number} Backoff: the actor stopped before handling the message: killed")
+        };
+        let interrupted = "0 Backoff: the handler was interrupted".to_owned();
+        assert_eq!(failures, [interrupted, unhandled(1), unhandled(2)]);
     });
 }
 

@@ -4,14 +4,17 @@
 //! a slow acknowledgement holds up no handler. The feed takes the next delivery only once the last
 //! is in the mailbox, which keeps them in order.
 
-use super::accepts::Accepts;
 use super::addr::Addr;
-use super::error::FeedError;
+use super::error::{AskError, FeedError};
 use crate::BoxError;
-use crate::actor::handler::{Actor, DeferredHandler};
-use crate::actor::mailbox::{Envelope, Responder};
-use crate::channel::{self, ConsumeError, Consumer, Delivery, oneshot};
+use crate::actor::cell::ActorCell;
+use crate::actor::handler::{Actor, Context, DeferredHandler, Deliver, Next, downcast};
+use crate::actor::mailbox::{BoxFuture, Envelope, Responder};
+use crate::actor::reason::StopReason;
+use crate::channel::{self, ConsumeError, Consumer, Delivery, Failure, oneshot};
+use crate::primitives::panic_text;
 use std::future::poll_fn;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::pin::Pin;
 use std::task::Poll;
 use tracing::Instrument;
@@ -19,10 +22,12 @@ use tracing::Instrument;
 impl<A: Actor> Addr<A> {
     /// Hands the actor each message of `consumer`, in order, until the consumer closes.
     ///
-    /// A delivery is acknowledged once its handler has returned and replied. It is not if the
-    /// handler panics, [fails](crate::actor::Context::fail) or is interrupted, or if the actor stops before
-    /// reaching it; a durable transport then delivers it again. To decline one and carry on, drop the
-    /// [`Responder`] in a [`DeferredHandler`]. The feed goes on through restarts.
+    /// A delivery is acknowledged once its handler has returned and replied. It is
+    /// [failed](channel::Receipt::fail), with the cause, if the handler panics,
+    /// [fails](Context::fail) or is interrupted, or if the actor stops before reaching it. A durable
+    /// transport then delivers it again, or does as asked if the handler failed with a [`Failure`].
+    /// To decline one and carry on, drop the [`Responder`] in a [`DeferredHandler`]. The feed goes on
+    /// through restarts.
     ///
     /// At most `window` deliveries are unacknowledged at a time. Twice the number of actors at this
     /// address keeps them busy while acknowledgements travel. Whatever ends the feed, it returns only
@@ -114,17 +119,69 @@ impl<A: Actor> Addr<A> {
         let (responder, answer) = Responder::new(None);
         let mut envelope = Envelope::ask(cell, message, responder);
         let handled = envelope.track();
-        let mailbox: &dyn Accepts<M, A::Reply> = &*self.mailbox;
-        if let Err(refused) = mailbox.send(envelope).await {
+        let (report, ended) = oneshot::channel();
+        let sending = self.mailbox.sender.send(Box::new(Watched { envelope, report }));
+        if let Err(refused) = sending.await {
             // A local channel will not deliver it again, so it must be reported.
-            cell.refused(refused.message);
+            cell.refused(downcast::<A, Watched<M, A::Reply>>(refused.0).envelope.message);
+            receipt.fail(Failure::new(AskError::<()>::Unhandled(cell.closed_because())));
             return Ok(());
         }
         drop((posted, self));
-        if handled.await.is_ok() && answer.await.is_ok_and(|answer| answer.is_ok()) {
-            receipt.ack().await?;
-        }
+        let failure = if handled.await.is_ok() {
+            match answer.await {
+                Ok(Ok(_)) => return receipt.ack().await,
+                Ok(Err(why)) => Failure::new(AskError::<()>::from_unanswered(why)),
+                Err(_) => Failure::new(AskError::<()>::NoReply),
+            }
+        } else {
+            ended.await.unwrap_or_else(|_| Failure::new("the handler was interrupted"))
+        };
+        receipt.fail(failure);
         Ok(())
+    }
+}
+
+/// An envelope that reports why it was not handled.
+struct Watched<M, R> {
+    envelope: Box<Envelope<M, R>>,
+    report: oneshot::Sender<Failure>,
+}
+
+impl<A: DeferredHandler<M>, M: Send + 'static> Deliver<A> for Watched<M, A::Reply> {
+    fn deliver<'a>(
+        self: Box<Self>,
+        actor: &'a mut A,
+        context: &'a mut Context<A>,
+    ) -> BoxFuture<'a, Next<A>> {
+        Box::pin(async move {
+            let Self { envelope, report } = *self;
+            let mut handling = envelope.deliver(actor, context);
+            let outcome = poll_fn(move |task| {
+                match catch_unwind(AssertUnwindSafe(|| handling.as_mut().poll(task))) {
+                    Ok(poll) => poll.map(Ok),
+                    Err(payload) => Poll::Ready(Err(payload)),
+                }
+            });
+            let outcome = outcome.await;
+            let failure = match (&outcome, &context.exit) {
+                (Err(payload), _) => Some(match panic_text(&**payload) {
+                    Some(text) => Failure::new(StopReason::Panicked(text.into())),
+                    None => Failure::new(AskError::<()>::Panicked),
+                }),
+                (_, Some(StopReason::Failed(error))) => Some(Failure::from_shared(error.clone())),
+                _ => None,
+            };
+            if let Some(failure) = failure {
+                let _ = report.send(failure);
+            }
+            outcome.unwrap_or_else(|payload| resume_unwind(payload))
+        })
+    }
+
+    fn discard(self: Box<Self>, actor: &ActorCell, reason: &StopReason) {
+        Deliver::<A>::discard(self.envelope, actor, reason);
+        let _ = self.report.send(Failure::new(AskError::<()>::Unhandled(reason.clone())));
     }
 }
 

@@ -6,4 +6,4 @@ mod traits;
 
 pub(crate) use dispatch::{downcast, reopen};
 pub use traits::{Actor, Context, DeferredHandler, Handler};
-pub(crate) use traits::{AnyEnvelope, Inbox};
+pub(crate) use traits::{AnyEnvelope, Deliver, Inbox, Next};
