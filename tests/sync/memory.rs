@@ -6,6 +6,7 @@ use handover::sync::{broadcast, mpsc, watch};
 use std::sync::Arc;
 
 /// The bytes that channels of each kind hold when they are idle after a message.
+#[cfg(target_pointer_width = "64")]
 macro_rules! idle_sizes {
     ($($sync:ident)::+, $message:expr) => {{
         use $($sync)::+::{broadcast, mpsc, oneshot, watch};
