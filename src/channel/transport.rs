@@ -38,6 +38,26 @@ pub trait Producer<T>: Send + Sync {
     ///
     /// A dropped send may or may not have been delivered, depending on the transport.
     async fn send(&self, message: T) -> Result<(), ProduceError<T>>;
+
+    /// Waits until the destination takes no more messages, so that whatever feeds it can end while it
+    /// has nothing to send. The default waits for ever, which suits one that never closes or cannot
+    /// tell.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping it must change nothing.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let (sender, receiver) = handover::channel::bounded::<u32>(1);
+    /// let producer: &dyn handover::channel::Producer<u32> = &sender;
+    /// drop(receiver);
+    /// futures::executor::block_on(producer.closed());
+    /// ```
+    async fn closed(&self) {
+        std::future::pending().await
+    }
 }
 
 /// Somewhere to receive messages from. See [`Producer`] for an example.
@@ -296,6 +316,10 @@ impl<T: Send> Producer<T> for Sender<T> {
     async fn send(&self, message: T) -> Result<(), ProduceError<T>> {
         Sender::send(self, message).await.map_err(|error| ProduceError::Closed(error.0))
     }
+
+    async fn closed(&self) {
+        Sender::closed(self).await;
+    }
 }
 
 #[async_trait]
@@ -326,6 +350,10 @@ macro_rules! forward_through {
         impl<T: Send> Producer<T> for $pointer<dyn Producer<T> + '_> {
             async fn send(&self, message: T) -> Result<(), ProduceError<T>> {
                 (**self).send(message).await
+            }
+
+            async fn closed(&self) {
+                (**self).closed().await;
             }
         }
 

@@ -13,6 +13,7 @@ use std::time::Duration;
 pub(crate) trait Accepts<M, R>: Subscriber<M> {
     fn cell(&self) -> &Arc<ActorCell>;
     fn is_closed(&self) -> bool;
+    fn closed(&self) -> BoxFuture<'_, ()>;
     fn try_send(&self, envelope: Boxed<M, R>) -> Result<(), TrySendError<Boxed<M, R>>>;
     /// Sends now if that can be done without waiting or yielding, and otherwise gives the wait.
     fn start_send(&self, envelope: Boxed<M, R>) -> Option<BoxFuture<'_, Sent<M, R>>>;
@@ -46,6 +47,10 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Accepts<M, A::Reply> for Mailbox<
 
     fn is_closed(&self) -> bool {
         self.sender.is_closed()
+    }
+
+    fn closed(&self) -> BoxFuture<'_, ()> {
+        Box::pin(self.sender.closed())
     }
 
     #[inline]

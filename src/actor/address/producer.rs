@@ -17,6 +17,10 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Producer<M> for Addr<A> {
     async fn send(&self, message: M) -> Result<(), ProduceError<M>> {
         self.tell(message).await.map_err(|error| ProduceError::Closed(error.0))
     }
+
+    async fn closed(&self) {
+        self.mailbox.sender.closed().await;
+    }
 }
 
 /// A send is a [`tell`](Recipient::tell).
@@ -24,5 +28,9 @@ impl<A: DeferredHandler<M>, M: Send + 'static> Producer<M> for Addr<A> {
 impl<M: Send, R: Send> Producer<M> for Recipient<M, R> {
     async fn send(&self, message: M) -> Result<(), ProduceError<M>> {
         self.tell(message).await.map_err(|error| ProduceError::Closed(error.0))
+    }
+
+    async fn closed(&self) {
+        self.mailbox.closed().await;
     }
 }

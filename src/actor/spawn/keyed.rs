@@ -86,6 +86,13 @@ where
         let member = self.route(&key);
         member.tell(message).await.map_err(|error| ProduceError::Closed((key, error.0)))
     }
+
+    /// Waits until every member has closed.
+    async fn closed(&self) {
+        for member in self.members.iter() {
+            member.mailbox.sender.closed().await;
+        }
+    }
 }
 
 impl<A: Actor> Clone for KeyedGroup<A> {
