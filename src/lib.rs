@@ -80,6 +80,8 @@ mod manual {
     struct Choosing;
     #[doc = include_str!("../docs/migrating.md")]
     struct Migrating;
+    #[doc = include_str!("../docs/pipelines.md")]
+    struct Pipelines;
     #[doc = include_str!("../docs/pools-and-pipelines.md")]
     struct PoolsAndPipelines;
     #[cfg(feature = "nats")]

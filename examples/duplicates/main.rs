@@ -19,7 +19,6 @@ use std::error::Error;
 use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::sync::Mutex;
 use std::{fs, thread};
 use walkdir::WalkDir;
 
@@ -62,9 +61,6 @@ fn hash(path: &Path, progress: &ProgressBar) -> io::Result<[u8; 32]> {
 
 fn search(root: PathBuf, pool: &JobPool, progress: &ProgressBar) -> Pipeline<(Contents, PathBuf)> {
     let [walking, sizing, pairing, hashing] = [(); 4].map(|()| progress.clone());
-    // The first file of each size, until a second one releases it.
-    let firsts = Mutex::new(HashMap::<u64, Option<File>>::new());
-
     Pipeline::from_receiver(walk(root, walking))
         .then(Stage::new("size").workers(16).unordered(), move |path| {
             let progress = sizing.clone();
@@ -75,8 +71,8 @@ fn search(root: PathBuf, pool: &JobPool, progress: &ProgressBar) -> Pipeline<(Co
             }
         })
         .flat_map("not empty", |file| file)
-        .flat_map("same size", move |file| {
-            let mut firsts = firsts.lock().unwrap();
+        // Its state is the first file of each size, until a second one releases it.
+        .scan("same size", HashMap::<u64, Option<File>>::new, move |firsts, file| {
             let Some(first) = firsts.get_mut(&file.size) else {
                 firsts.insert(file.size, Some(file));
                 return Vec::new();
@@ -98,11 +94,8 @@ async fn run(root: PathBuf) -> Result<(), Box<dyn Error>> {
     let style =
         ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes} hashed, {bytes_per_sec}")?;
     let progress = ProgressBar::new(0).with_style(style);
-    let pipeline = search(root, JobPool::global(), &progress);
-
+    let pipeline = search(root, JobPool::global(), &progress).stop_on(tokio::signal::ctrl_c());
     let control = pipeline.control();
-    let interrupt = control.clone();
-    tokio::spawn(async move { tokio::signal::ctrl_c().await.map(|()| interrupt.stop()) });
 
     let mut sets = HashMap::<Contents, Vec<PathBuf>>::new();
     let file_away = |(contents, path)| {

@@ -1,10 +1,12 @@
 //! Why a pipeline stopped.
 
+use crate::channel::{Failure, Retry};
 use crate::pool::{JobError, Panic};
-use crate::primitives::Mutex;
+use crate::primitives::{Mutex, contain};
 use std::any::Any;
 use std::error::Error;
 use std::fmt;
+use std::iter::successors;
 
 pub(super) use crate::BoxError;
 
@@ -31,7 +33,11 @@ pub(super) enum Fault {
     Panicked(Panic),
     /// The destination did not take this item: it failed, or if there is no cause it is closed.
     Unsent(Parcel, Option<BoxError>),
+    /// The destination closed while there was nothing to send.
+    Closed,
     Interrupted(&'static str),
+    /// The kind and the message of an error that another end has.
+    Copy(ErrorKind, String),
 }
 
 impl Fault {
@@ -50,6 +56,16 @@ impl Fault {
             .try_into_panic()
             .map_or(Self::POOL_GONE, |payload| Self::Panicked(Panic::new(payload)))
     }
+}
+
+/// `error` and its sources, up to a depth that only a cycle reaches.
+fn chain<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
+    successors(Some(error), |&error| error.source()).take(64)
+}
+
+/// What `error` asks for, if it is or comes from a [`Failure`].
+pub(super) fn asked_retry(error: &BoxError) -> Retry {
+    chain(&**error).find_map(|cause| cause.downcast_ref()).map_or(Retry::Backoff, Failure::retry)
 }
 
 /// The sort of thing that a [`PipelineError`] reports.
@@ -75,13 +91,16 @@ pub enum ErrorKind {
     Panicked,
     /// The destination takes no more items.
     Closed,
-    /// The runtime, or a stage's pool, shut down under the pipeline.
+    /// The runtime or a stage's pool shut down under the pipeline, or another of its ends was dropped.
     Interrupted,
 }
 
 /// The first thing that went wrong in a pipeline, and the stage where it did.
 ///
 /// The two ends go by the names `source` and `sink`, and a `Consumer`'s acknowledgements by `ack`.
+///
+/// Of several ends, the first to finish gets the error itself. The others get its stage, kind and
+/// message, with nothing to take out.
 ///
 /// # Examples
 ///
@@ -101,7 +120,7 @@ pub struct PipelineError(Box<Report>);
 struct Report {
     stage: String,
     fault: Fault,
-    /// What `collect` had gathered.
+    /// What `collect` or `fold` had gathered.
     collected: Option<Parcel>,
 }
 
@@ -110,9 +129,40 @@ impl PipelineError {
         Self(Box::new(Report { stage: stage.to_owned(), fault, collected: None }))
     }
 
-    pub(super) fn with_collected<T: Send + 'static>(mut self, values: Vec<T>) -> Self {
-        self.0.collected = Some(Parcel::new(values));
+    pub(super) fn with_collected(mut self, gathered: impl Any + Send) -> Self {
+        self.0.collected = Some(Parcel::new(gathered));
         self
+    }
+
+    /// An error with the same stage, kind and message.
+    pub(super) fn copy(&self) -> Self {
+        let mut message = format!("stage `{}` failed", self.stage());
+        contain(|| message = self.to_string());
+        Self::new(self.stage(), Fault::Copy(self.kind(), message))
+    }
+
+    /// What to tell the transport of the item in hand, unless that cannot be to blame. The cause has
+    /// one owner, so this has its message, with those of its sources, and the retry that it asks for.
+    pub(super) fn to_failure(&self) -> Option<Failure> {
+        let cause = match &self.0.fault {
+            Fault::Failed(cause) | Fault::Unsent(_, Some(cause)) => Some(cause),
+            Fault::Panicked(_) => None,
+            _ => return None,
+        };
+        let (mut message, mut retry) = (self.copy().to_string(), Retry::Backoff);
+        contain(|| {
+            retry = cause.map_or(retry, asked_retry);
+            for source in chain(self).skip(1).map(ToString::to_string) {
+                if !message.contains(&source) {
+                    message = format!("{message}: {source}");
+                }
+            }
+        });
+        Some(match retry {
+            Retry::Backoff => Failure::new(message),
+            Retry::After(delay) => Failure::new(message).retry_after(delay),
+            Retry::Never => Failure::new(message).do_not_retry(),
+        })
     }
 
     /// The name of the stage.
@@ -126,7 +176,8 @@ impl PipelineError {
             Fault::Invalid(_) => ErrorKind::Invalid,
             Fault::Failed(_) | Fault::Unsent(_, Some(_)) => ErrorKind::Failed,
             Fault::Panicked(_) => ErrorKind::Panicked,
-            Fault::Unsent(_, None) => ErrorKind::Closed,
+            Fault::Unsent(_, None) | Fault::Closed => ErrorKind::Closed,
+            Fault::Copy(kind, _) => kind,
             Fault::Interrupted(_) => ErrorKind::Interrupted,
         }
     }
@@ -166,19 +217,27 @@ impl PipelineError {
     /// What [`collect`](super::Pipeline::collect) had gathered, or this error if it is not from a
     /// `collect` of `T`s.
     pub fn try_into_collected<T: 'static>(self) -> Result<Vec<T>, Self> {
+        self.try_into_folded()
+    }
+
+    /// The value that [`fold`](super::Pipeline::fold) had reached, or this error if it has no `B`.
+    pub fn try_into_folded<B: 'static>(self) -> Result<B, Self> {
         self.0.collected.as_ref().and_then(Parcel::open).ok_or(self)
     }
 }
 
 impl fmt::Display for PipelineError {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "stage `{}` ", self.stage())?;
+        if !matches!(self.0.fault, Fault::Copy(..)) {
+            write!(formatter, "stage `{}` ", self.stage())?;
+        }
         match &self.0.fault {
+            Fault::Copy(_, message) => formatter.write_str(message),
             Fault::Invalid(reason) => write!(formatter, "cannot start: {reason}"),
             Fault::Failed(cause) => write!(formatter, "failed: {cause}"),
             Fault::Panicked(panic) => write!(formatter, "{panic}"),
             Fault::Unsent(_, Some(cause)) => write!(formatter, "could not send: {cause}"),
-            Fault::Unsent(_, None) => {
+            Fault::Unsent(_, None) | Fault::Closed => {
                 write!(formatter, "could not send: the destination is closed")
             }
             Fault::Interrupted(reason) => write!(formatter, "was interrupted: {reason}"),

@@ -1,17 +1,23 @@
 //! Stages wired together with bounded queues, on tokio.
 //!
-//! | From | Through | To |
-//! |---|---|---|
-//! | [an iterator](Pipeline::from_iter) | [async work](Pipeline::then) | [a stream](Pipeline::into_stream) |
-//! | [a stream](Pipeline::from_stream) | [CPU work on a pool](Pipeline::compute) | [a sender](Pipeline::send_to) |
-//! | [a receiver](Pipeline::from_receiver) | [`map`](Pipeline::map), [`filter`](Pipeline::filter), [`flat_map`](Pipeline::flat_map) | [a `Producer`](Pipeline::produce_to) |
-//! | [a `Consumer`](Pipeline::from_consumer) | [`batch`](Pipeline::batch), [`batch_timeout`](Pipeline::batch_timeout) | [`for_each`](Pipeline::for_each), [`collect`](Pipeline::collect), [`run`](Pipeline::run) |
+//! | To | Use |
+//! |---|---|
+//! | start | [`from_iter`](Pipeline::from_iter), [`from_stream`](Pipeline::from_stream), [`from_receiver`](Pipeline::from_receiver), [`from_consumer`](Pipeline::from_consumer) |
+//! | work on items | [`then`](Pipeline::then), [`compute`](Pipeline::compute), [`map`](Pipeline::map), [`filter`](Pipeline::filter), [`flat_map`](Pipeline::flat_map) |
+//! | keep state | [`through`](Pipeline::through), [`scan`](Pipeline::scan), [`by_key`](Pipeline::by_key) |
+//! | cope with other systems | [`attempt`](Pipeline::attempt), [`Stage::timeout`], [`Stage::rate`] |
+//! | batch | [`batch`](Pipeline::batch), [`batch_timeout`](Pipeline::batch_timeout), [`batch_weighted`](Pipeline::batch_weighted) |
+//! | branch | [`tee`](Pipeline::tee), [`route`](Pipeline::route), [`split_errors`](Pipeline::split_errors), [`merge`](Pipeline::merge) |
+//! | end in your own code | [`for_each`](Pipeline::for_each), [`consume`](Pipeline::consume), [`end_in`](Pipeline::end_in), [`fold`](Pipeline::fold), [`collect`](Pipeline::collect), [`run`](Pipeline::run), [`into_stream`](Pipeline::into_stream) |
+//! | end elsewhere | [`send_to`](Pipeline::send_to), [`produce_to`](Pipeline::produce_to), [`forward`](Pipeline::forward) |
+//! | stop early | [`take`](Pipeline::take), [`stop_on`](Pipeline::stop_on), [`Control::stop`] |
 //!
 //! - Every worker of every [`Stage`] is a task, so the stages run while the consumer is busy.
 //! - Memory is bounded by the stages' capacities, whether they are ordered or not.
-//! - The first error or panic stops everything, and reaches the caller with the stage's name.
-//! - [`Control::stop`] drains what was accepted. Dropping the pipeline aborts all its tasks.
-//! - [`Control::stats`] shows where the time goes, and each stage runs in a `tracing` span.
+//! - The first error or panic stops every branch, and reaches the caller with the stage's name.
+//! - A stop drains what was accepted. Dropping the pipeline aborts all its tasks.
+//! - [`Control::stats`] shows where the time goes, and each stage runs in a `tracing` span under the
+//!   caller's.
 //!
 //! # Examples
 //!
@@ -33,105 +39,28 @@
 
 #![forbid(unsafe_code)]
 
-mod ack;
-mod batch;
-mod compute;
-mod control;
+// What users configure and read.
 mod error;
-mod order;
-mod output;
-mod run;
-mod sink;
-mod source;
+mod retry;
 mod stage;
 mod stats;
-mod transform;
 mod worker;
 
+// What runs a pipeline.
+mod control;
+mod engine;
+
+// What builds one.
+mod chain;
+mod ends;
+mod source;
+mod stages;
+
+pub use chain::Pipeline;
 pub use control::Control;
+pub use ends::Output;
 pub use error::{ErrorKind, PipelineError};
-pub use output::Output;
+pub use retry::{Rejected, RetryPolicy};
 pub use stage::Stage;
 pub use stats::StageStats;
-
-use crate::channel::{self, Receiver, Sender};
-use ack::Ticket;
-use run::{Crew, Run};
-use stage::Plan;
-use std::fmt;
-
-/// A value on its way, and the duty to report when it has arrived.
-struct Item<T> {
-    value: T,
-    ticket: Ticket,
-}
-
-/// Spawns the tasks of every stage so far, the last of which feeds the given queue.
-type Start<T> = Box<dyn FnOnce(&mut Run, Sender<Item<T>>) + Send>;
-
-/// A source and the stages after it, which yield values of type `T`. See the [module](self).
-///
-/// Nothing runs until it is given an end, such as [`collect`](Self::collect). A stage whose settings
-/// cannot work is reported there, by name, before anything is taken from the source.
-///
-/// # Examples
-///
-/// ```
-/// # #[tokio::main] async fn main() {
-/// use handover::pipeline::Pipeline;
-///
-/// let lines = Pipeline::from_iter(["to be", "or not"]);
-/// let words = lines.flat_map("split", |line| line.split(' '));
-/// assert_eq!(words.collect().await.unwrap(), ["to", "be", "or", "not"]);
-/// # }
-/// ```
-#[must_use = "a pipeline does nothing until it is given an end"]
-pub struct Pipeline<T> {
-    start: Start<T>,
-    control: Control,
-    /// The last stage's capacity, which the queue after it has too.
-    capacity: usize,
-    /// The first setting that cannot work.
-    flaw: Option<PipelineError>,
-}
-
-impl<T: Send + 'static> Pipeline<T> {
-    /// A handle for stopping this pipeline and reading its counters, before, while and after it
-    /// runs. It covers stages that are added later too.
-    pub fn control(&self) -> Control {
-        self.control.clone()
-    }
-
-    /// Adds a stage, whose tasks `staff` spawns between its input and its output.
-    fn add<U>(
-        self,
-        plan: Plan,
-        staff: impl FnOnce(&mut Crew<'_>, Receiver<Item<T>>, Sender<Item<U>>) + Send + 'static,
-    ) -> Pipeline<U> {
-        let Self { start: upstream, control, flaw, .. } = self;
-        let flaw = flaw.or_else(|| plan.flaw());
-        let (gauge, capacity) = (control.register(&plan.name), plan.capacity);
-        let start: Start<U> = Box::new(move |run, output| {
-            let (feed, input) = channel::bounded(capacity);
-            staff(&mut run.crew(gauge), input, output);
-            upstream(run, feed);
-        });
-        Pipeline { start, control, capacity, flaw }
-    }
-
-    /// Starts every stage, and returns the queue that the last one feeds.
-    fn launch(self) -> Result<(Run, Receiver<Item<T>>), PipelineError> {
-        self.flaw.map_or(Ok(()), Err)?;
-        let mut run = Run::new(self.control)?;
-        let (output, results) = channel::bounded(self.capacity);
-        (self.start)(&mut run, output);
-        Ok((run, results))
-    }
-}
-
-impl<T> fmt::Debug for Pipeline<T> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let stages: Vec<_> = self.control.stats().into_iter().map(|stage| stage.name).collect();
-        formatter.debug_struct("Pipeline").field("stages", &stages).finish_non_exhaustive()
-    }
-}
+pub use worker::Worker;

@@ -1,13 +1,16 @@
 //! Where a pipeline's items come from.
 
-use super::ack::{self, Acks, Ticket};
-use super::control::Control;
+use super::chain::{Pipeline, Start};
+use super::engine::acks::Acks;
+use super::engine::branch::Branch;
+use super::engine::demand::Demand;
+use super::engine::port::Outlet;
+use super::engine::shared::Shared;
+use super::engine::task::{AbortedBy, Holder, Launch, Work};
+use super::engine::ticket::{Item, Ticket};
 use super::error::Fault;
-use super::run::Run;
 use super::stage::DEFAULT_CAPACITY;
 use super::stats::{Gauge, Phase};
-use super::worker::Outlet;
-use super::{Item, Pipeline, Start};
 use crate::channel::{ConsumeError, Consumer, Receiver};
 use crate::primitives::{Arc, Mutex};
 use crate::wait::Kind;
@@ -18,15 +21,17 @@ use std::pin::pin;
 use std::sync::LazyLock;
 
 /// The source's name in errors, counters and spans.
-pub(super) const NAME: &str = "source";
+const NAME: &str = "source";
 
 /// A source's way into the pipeline.
-struct Inlet<T> {
+struct Source<T> {
     outlet: Outlet<T>,
-    control: Control,
+    shared: Arc<Shared>,
 }
 
-impl<T> Inlet<T> {
+impl<T: Send + 'static> Holder for Source<T> {}
+
+impl<T> Source<T> {
     /// Passes on an item if that takes no waiting, and otherwise hands it back.
     #[inline]
     fn offer(&mut self, value: T, ticket: Ticket) -> Result<(), Item<T>> {
@@ -41,13 +46,13 @@ impl<T> Inlet<T> {
             Ok(()) => true,
             Err(item) => self.outlet.send(item).await,
         };
-        sent && !self.control.halted().is_set()
+        sent && !self.shared.is_halted()
     }
 
     /// Waits for the source, or gives `None` once the pipeline is told to stop.
     #[inline]
     fn pull<F: Future>(&self, next: F) -> impl Future<Output = Option<F::Output>> {
-        self.control.stopping().unless(next)
+        self.shared.pull(next)
     }
 }
 
@@ -66,19 +71,25 @@ fn close_if_last<T>(receiver: Receiver<T>) -> Option<Receiver<T>> {
 }
 
 impl<T: Send + 'static> Pipeline<T> {
-    /// A pipeline whose source is the task that `feed` makes.
-    fn fed_by<F>(feed: impl FnOnce(&mut Run, Inlet<T>) -> F + Send + 'static) -> Self
-    where
-        F: Future<Output = Result<(), Fault>> + Send + 'static,
-    {
-        let control = Control::new();
-        let gauge = control.register(NAME);
-        let start: Start<T> = Box::new(move |run, output| {
-            let outlet = Outlet { output, meter: gauge.meter() };
-            let task = feed(run, Inlet { outlet, control: run.control.clone() });
-            run.crew(gauge).spawn(task);
+    /// A pipeline whose source is a task that does `feed`, with what `prepare` makes at the launch.
+    fn fed_with<P: Send + 'static>(
+        prepare: fn(&Launch) -> P,
+        feed: impl FnOnce(&mut Source<T>, P) -> Work<'_> + Send + 'static,
+    ) -> Self {
+        let (shared, demand) = (Shared::new(), Demand::new(1, Vec::new()));
+        let gauge = shared.register(Gauge::numbered(NAME));
+        let while_wanted = AbortedBy::HaltOrDemand(Arc::clone(&demand));
+        let start: Start<T> = Box::new(move |launch, output| {
+            let outlet = Outlet { output: output.sender, meter: gauge.meter() };
+            let (source, prepared) =
+                (Source { outlet, shared: Arc::clone(&launch.shared) }, prepare(launch));
+            launch.scope(gauge).spawn(while_wanted, source, |source| feed(source, prepared));
         });
-        Self { start, control, capacity: DEFAULT_CAPACITY, flaw: None }
+        Self::new(Branch::new(shared, NAME.to_owned()), demand, DEFAULT_CAPACITY, start)
+    }
+
+    fn fed_by(feed: impl FnOnce(&mut Source<T>) -> Work<'_> + Send + 'static) -> Self {
+        Self::fed_with(|_| (), |source, ()| feed(source))
     }
 
     /// Starts from an iterator, which is advanced only as the first stage has room.
@@ -96,23 +107,24 @@ impl<T: Send + 'static> Pipeline<T> {
     #[expect(clippy::should_implement_trait, reason = "`FromIterator` cannot keep the iterator")]
     pub fn from_iter(items: impl IntoIterator<Item = T, IntoIter: Send + 'static>) -> Self {
         let mut items = items.into_iter();
-        Self::fed_by(|_, mut inlet| async move {
-            // `admit`, without a future for each item.
-            while !inlet.control.is_stop_requested()
-                && !inlet.control.halted().is_set()
-                && let Some(value) = items.next()
-            {
-                if let Err(item) = inlet.offer(value, Ticket::default())
-                    && !inlet.outlet.send(item).await
+        Self::fed_by(|source| {
+            Box::pin(async move {
+                // `admit`, without a future for each item.
+                while !source.shared.is_stopping()
+                    && let Some(value) = items.next()
                 {
-                    break;
+                    if let Err(item) = source.offer(value, Ticket::default())
+                        && !source.outlet.send(item).await
+                    {
+                        break;
+                    }
                 }
-            }
-            Ok(())
+                Ok(())
+            })
         })
     }
 
-    /// Starts from a stream. A [stop](Control::stop) drops it.
+    /// Starts from a stream. A [stop](super::Control::stop) drops it.
     ///
     /// # Examples
     ///
@@ -123,19 +135,21 @@ impl<T: Send + 'static> Pipeline<T> {
     /// # }
     /// ```
     pub fn from_stream(stream: impl Stream<Item = T> + Send + 'static) -> Self {
-        Self::fed_by(|_, mut inlet| async move {
-            let mut stream = pin!(stream);
-            while let Some(Some(value)) =
-                inlet.pull(poll_fn(|cx| stream.as_mut().poll_next(cx))).await
-                && inlet.admit(value, Ticket::default()).await
-            {}
-            Ok(())
+        Self::fed_by(|source| {
+            Box::pin(async move {
+                let mut stream = pin!(stream);
+                while let Some(Some(value)) =
+                    source.pull(poll_fn(|cx| stream.as_mut().poll_next(cx))).await
+                    && source.admit(value, Ticket::default()).await
+                {}
+                Ok(())
+            })
         })
     }
 
     /// Starts from a channel, and runs until that is closed and empty.
     ///
-    /// A [stop](Control::stop) leaves the channel's backlog to its other receivers. If there are
+    /// A [stop](super::Control::stop) leaves the channel's backlog to its other receivers. If there are
     /// none, it closes the channel and drains the backlog, so no successful send is lost.
     ///
     /// # Examples
@@ -149,27 +163,36 @@ impl<T: Send + 'static> Pipeline<T> {
     /// # }
     /// ```
     pub fn from_receiver(receiver: Receiver<T>) -> Self {
-        Self::fed_by(|_, mut inlet| async move {
-            while let Some(next) = inlet.pull(receiver.recv()).await {
-                let Ok(value) = next else { return Ok(()) };
-                if !inlet.admit(value, Ticket::default()).await {
-                    return Ok(());
+        Self::fed_by(|source| {
+            Box::pin(async move {
+                while let Some(next) = source.pull(receiver.recv()).await {
+                    let Ok(value) = next else { return Ok(()) };
+                    if !source.admit(value, Ticket::default()).await {
+                        return Ok(());
+                    }
                 }
-            }
-            if let Some(last) = close_if_last(receiver) {
-                while let Ok(value) = last.recv().await
-                    && inlet.admit(value, Ticket::default()).await
-                {}
-            }
-            Ok(())
+                if !source.shared.has_failed()
+                    && let Some(last) = close_if_last(receiver)
+                {
+                    while let Ok(value) = last.recv().await
+                        && source.admit(value, Ticket::default()).await
+                    {}
+                }
+                Ok(())
+            })
         })
     }
 
     /// Starts from any [`Consumer`], and runs until that is closed or fails.
     ///
-    /// A delivery is acknowledged once everything derived from it has left the pipeline's end or
-    /// been filtered out. If any part of it fails, or is still inside when the pipeline fails or is
-    /// dropped, it is not acknowledged, and a durable transport delivers it again.
+    /// A delivery is acknowledged once everything derived from it has been filtered out or has left an
+    /// end, in every branch. If any part of it is still inside when the pipeline fails or is dropped, it
+    /// is not acknowledged, and a durable transport delivers it again.
+    ///
+    /// When a stage or an end fails or panics on an item, each delivery that the item came from is
+    /// [failed](crate::channel::Receipt::fail) with the error's message. Whatever is made of a batch
+    /// comes from all of its deliveries. If the error is a [`Failure`](crate::channel::Failure), the
+    /// transport also learns when to retry.
     ///
     /// The pipeline ends only when its acknowledgements have, and one that fails is an error of
     /// the stage `ack`.
@@ -177,7 +200,7 @@ impl<T: Send + 'static> Pipeline<T> {
     /// It takes deliveries as far ahead as the stages' capacities allow, and with no stage only two.
     ///
     /// A plain [`Receiver`] is treated as by [`from_receiver`](Self::from_receiver). Any other consumer
-    /// is dropped at a [stop](Control::stop). If that is a box around a channel's last receiver, the
+    /// is dropped at a [stop](super::Control::stop). If that is a box around a channel's last receiver, the
     /// backlog goes with it: to drain it, close the channel instead.
     ///
     /// # Examples
@@ -203,23 +226,22 @@ impl<T: Send + 'static> Pipeline<T> {
         if let Some(receiver) = (&consumer as &dyn Any).downcast_ref::<Receiver<T>>() {
             return Self::from_receiver(receiver.clone());
         }
-        let source = Self::fed_by(|run, mut inlet| {
-            let acks = Acks::start(&mut run.crew(Arc::new(Gauge::new(ack::NAME))));
-            async move {
+        let pipeline = Self::fed_with(Acks::start, |source, acks| {
+            Box::pin(async move {
                 loop {
-                    inlet.outlet.meter.wait(Phase::Output, pin!(acks.room())).await;
-                    let (value, receipt) = match inlet.pull(consumer.recv()).await {
+                    source.outlet.meter.wait(Phase::Output, pin!(acks.room())).await;
+                    let (value, receipt) = match source.pull(consumer.recv()).await {
                         Some(Ok(delivery)) => delivery.into_parts(),
                         Some(Err(ConsumeError::Failed(cause))) => return Err(Fault::Failed(cause)),
                         Some(Err(ConsumeError::Closed)) | None => return Ok(()),
                     };
-                    if !inlet.admit(value, acks.ticket(receipt)).await {
+                    if !source.admit(value, acks.ticket(receipt)).await {
                         return Ok(());
                     }
                 }
-            }
+            })
         });
         // A delivery that is queued here is kept from the transport's other workers.
-        Self { capacity: 1, ..source }
+        Self { capacity: 1, ..pipeline }
     }
 }

@@ -47,7 +47,8 @@ pub struct StageStats {
     pub received: u64,
     /// Items that it has passed on.
     pub emitted: u64,
-    /// Time spent on its own work. For the source, that is getting the next item.
+    /// Time spent on its own work. For the source, that is getting the next item. It includes
+    /// waiting for a rate limit or a retry.
     pub busy: Duration,
     /// Time spent waiting for an item.
     pub waiting_for_input: Duration,
@@ -98,13 +99,33 @@ struct Figures {
 
 /// One stage's figures.
 pub(super) struct Gauge {
-    pub(super) name: String,
+    name: Mutex<String>,
+    /// The name before any number, for a source or an end that was given none.
+    stem: Option<&'static str>,
     workers: Mutex<Vec<Arc<CachePadded<Figures>>>>,
 }
 
 impl Gauge {
     pub(super) fn new(name: &str) -> Self {
-        Self { name: name.to_owned(), workers: Mutex::new(Vec::new()) }
+        Self { name: Mutex::new(name.to_owned()), stem: None, workers: Mutex::new(Vec::new()) }
+    }
+
+    /// One that goes by `stem` if it is the first, and then by `stem 2` and so on.
+    pub(super) fn numbered(stem: &'static str) -> Self {
+        Self { stem: Some(stem), ..Self::new(stem) }
+    }
+
+    /// Takes the number that comes after those of `earlier`, if it has a stem.
+    pub(super) fn number_after(&self, earlier: &[Arc<Self>]) {
+        let Some(stem) = self.stem else { return };
+        let number = 1 + earlier.iter().filter(|gauge| gauge.stem == self.stem).count();
+        if number > 1 {
+            *self.name.lock() = format!("{stem} {number}");
+        }
+    }
+
+    pub(super) fn name(&self) -> String {
+        self.name.lock().clone()
     }
 
     /// Adds a worker, which is busy from now until it first has to wait.
@@ -121,7 +142,7 @@ impl Gauge {
     }
 
     pub(super) fn read(&self) -> StageStats {
-        let mut stats = StageStats { name: self.name.clone(), ..StageStats::default() };
+        let mut stats = StageStats { name: self.name(), ..StageStats::default() };
         for figures in self.workers.lock().iter() {
             let mut clock = *figures.clock.lock();
             clock.switch(None);

@@ -1,97 +1,15 @@
 //! Starting from a `Consumer` and ending in a `Producer`, on a mock transport.
 
+use crate::broker::Broker;
+use crate::broker::Fate::{Acked, Failed, Outstanding, Returned};
 use crate::ignore;
 use crate::support::Rng;
 use crate::{live_tasks, millis, pool, settle, soon};
 use async_trait::async_trait;
 use futures::TryStreamExt;
-use handover::BoxError;
-use handover::channel::{
-    self, Acknowledge, ConsumeError, Consumer, Delivery, ProduceError, Producer, Receipt, Receiver,
-    Sender,
-};
+use handover::channel::{self, Consumer, Failure, ProduceError, Producer, Receiver, Retry, Sender};
 use handover::pipeline::{ErrorKind, Pipeline, Stage};
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
 use tokio::time::{Instant, sleep};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Fate {
-    Outstanding,
-    Acked,
-    Returned,
-}
-
-use Fate::{Acked, Outstanding, Returned};
-
-/// Delivers 0, 1, 2 and so on, and records what becomes of each.
-#[derive(Clone, Default)]
-struct Broker {
-    fates: Arc<Mutex<Vec<Fate>>>,
-    count: usize,
-    /// What it does after `count` deliveries: close, unless one of these is set.
-    stays_open: bool,
-    breaks: bool,
-    ack_time: Duration,
-    refuses_ack_of: Option<usize>,
-}
-
-impl Broker {
-    fn of(count: usize) -> Self {
-        Self { count, ..Self::default() }
-    }
-
-    fn pipeline(&self) -> Pipeline<usize> {
-        Pipeline::from_consumer(self.clone())
-    }
-
-    fn fates(&self) -> Vec<Fate> {
-        self.fates.lock().unwrap().clone()
-    }
-}
-
-#[async_trait]
-impl Consumer<usize> for Broker {
-    async fn recv(&self) -> Result<Delivery<usize>, ConsumeError> {
-        let id = self.fates.lock().unwrap().len();
-        if id < self.count {
-            self.fates.lock().unwrap().push(Outstanding);
-            Ok(Delivery::new(id, Receipt::new(Claim { broker: self.clone(), id, fate: Returned })))
-        } else if self.stays_open {
-            std::future::pending().await
-        } else if self.breaks {
-            Err(ConsumeError::Failed("line down".into()))
-        } else {
-            Err(ConsumeError::Closed)
-        }
-    }
-}
-
-struct Claim {
-    broker: Broker,
-    id: usize,
-    fate: Fate,
-}
-
-#[async_trait]
-impl Acknowledge for Claim {
-    async fn ack(mut self: Box<Self>) -> Result<(), BoxError> {
-        if !self.broker.ack_time.is_zero() {
-            sleep(self.broker.ack_time).await;
-        }
-        if self.broker.refuses_ack_of == Some(self.id) {
-            return Err("no answer".into());
-        }
-        self.fate = Acked;
-        Ok(())
-    }
-}
-
-impl Drop for Claim {
-    fn drop(&mut self) {
-        self.broker.fates.lock().unwrap()[self.id] = self.fate;
-    }
-}
 
 /// Runs `pipeline` into a rendezvous, so that the test decides when each item leaves.
 fn gated<T: Send + 'static>(pipeline: Pipeline<T>) -> Receiver<T> {
@@ -129,7 +47,7 @@ async fn one_failed_part_keeps_its_delivery_unacknowledged_and_finished_ones_are
         if part == (1, 1) { Err("bad part") } else { Ok(()) }
     });
     assert_eq!(soon(checked.for_each(ignore)).await.unwrap_err().stage(), "check");
-    assert_eq!((broker.fates(), live_tasks()), (vec![Acked, Returned, Returned], 0));
+    assert_eq!((broker.fates(), live_tasks()), (vec![Acked, Failed, Returned], 0));
 }
 
 #[tokio::test(start_paused = true)]
@@ -141,7 +59,7 @@ async fn item_that_the_sink_fails_or_panics_on_is_not_acknowledged() {
             if id == 1 { Err("bad") } else { Ok(()) }
         };
         soon(broker.pipeline().try_for_each(consume)).await.unwrap_err();
-        assert_eq!(broker.fates(), [Acked, Returned, Returned]);
+        assert_eq!(broker.fates(), [Acked, Failed, Returned]);
     }
 }
 
@@ -161,14 +79,14 @@ async fn stream_acknowledges_an_item_when_asked_for_the_next_and_a_drop_returns_
 
 #[tokio::test(start_paused = true)]
 async fn collect_acknowledges_all_or_nothing() {
-    for (failing, fate) in [(2, Returned), (9, Acked)] {
+    for (failing, fates) in [(2, [Returned, Returned, Failed]), (9, [Acked; 3])] {
         let broker = Broker::of(3);
         let checked = broker.pipeline().try_then("check", move |id| async move {
             sleep(millis(1)).await;
             if id == failing { Err("bad") } else { Ok(id) }
         });
-        assert_eq!(soon(checked.collect()).await.is_ok(), fate == Acked);
-        assert_eq!(broker.fates(), [fate; 3]);
+        assert_eq!(soon(checked.collect()).await.is_ok(), failing == 9);
+        assert_eq!(broker.fates(), fates);
     }
 }
 
@@ -261,7 +179,7 @@ async fn delivery_is_acknowledged_only_once_the_producer_has_stored_it() {
     assert_eq!(error.to_string(), "stage `publish` could not send: too large");
     assert_eq!((error.kind(), error.try_into_unsent::<usize>().unwrap()), (ErrorKind::Failed, 13));
     assert!(stored.try_iter().eq(0..13));
-    assert_eq!(broker.fates(), [vec![Acked; 13], vec![Returned; 2]].concat());
+    assert_eq!(broker.fates(), [vec![Acked; 13], vec![Failed, Returned]].concat());
 }
 
 #[tokio::test(start_paused = true)]
@@ -298,7 +216,62 @@ async fn whatever_fails_an_acknowledged_delivery_has_left_whole() {
         );
         for (id, fate) in broker.fates().into_iter().enumerate() {
             let whole = left[id] == id % 4;
-            assert!(fate == Acked && whole || fate == Returned && outcome.is_err(), "seed {seed}");
+            let unfinished = fate == Returned || fate == Failed && id == failing;
+            assert!(fate == Acked && whole || unfinished && outcome.is_err(), "seed {seed}");
         }
     }
+}
+
+#[tokio::test]
+async fn delivery_that_any_kind_of_stage_fails_or_panics_on_is_failed_with_the_cause() {
+    fn check(id: usize) -> usize {
+        assert!(id != 1, "bad");
+        id
+    }
+    let (pool, bad) = (pool(1), |id| if id == 1 { Err("bad") } else { Ok(id) });
+    let wide = || Stage::new("it").workers(2);
+    type AddStage<'a> = &'a dyn Fn(Pipeline<usize>) -> Pipeline<usize>;
+    let stages: [(&str, AddStage); 9] = [
+        ("failed", &|ids| ids.try_map(wide(), bad)),
+        ("failed", &|ids| ids.try_compute(wide(), &pool, bad)),
+        ("panicked", &|ids| ids.then(wide(), async |id| check(id))),
+        ("panicked", &|ids| ids.compute(wide(), &pool, check)),
+        ("panicked", &|ids| ids.flat_map(wide(), |id| [0, id].into_iter().map(check))),
+        ("panicked", &|ids| ids.by_key(|&id| check(id)).map(wide(), |id| id)),
+        ("panicked", &|ids| ids.scan("it", || (), |(), id| [check(id)])),
+        ("panicked", &|ids| {
+            ids.batch_weighted("it", 9, millis(9), |&id| check(id)).map("size", |it| it.len())
+        }),
+        ("panicked", &|ids| {
+            let (first, second) = ids.route("it", |&id| check(id) > 0);
+            first.merge(second)
+        }),
+    ];
+    for (index, (verb, stage)) in stages.into_iter().enumerate() {
+        let broker = Broker::of(3);
+        soon(stage(broker.pipeline()).for_each(ignore)).await.unwrap_err();
+        let expected = (1, format!("stage `it` {verb}: bad"), Retry::Backoff);
+        assert_eq!(broker.failures(), [expected], "stage {index}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn failed_batch_fails_each_of_its_deliveries_as_the_error_asks_and_no_others() {
+    let broker = Broker::of(6);
+    let store = async |ids: Vec<usize>| match ids[0] {
+        2 => Err(Failure::new("malformed").do_not_retry()),
+        _ => Ok(()),
+    };
+    let error = soon(broker.pipeline().batch("pairs", 2).try_for_each(store)).await.unwrap_err();
+    assert!(error.downcast_ref::<Failure>().is_some(), "the caller still gets the cause");
+    assert_eq!(broker.fates(), [Acked, Acked, Failed, Failed, Returned, Returned]);
+    let failure = |id| (id, "stage `sink` failed: malformed".to_owned(), Retry::Never);
+    assert_eq!(broker.failures(), [failure(2), failure(3)]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn closed_destination_is_not_blamed_on_a_delivery() {
+    let (broker, (sender, _)) = (Broker::of(2), channel::bounded(1));
+    soon(broker.pipeline().send_to(sender)).await.unwrap_err();
+    assert_eq!(broker.fates(), [Returned; 2]);
 }

@@ -5,7 +5,7 @@ use crate::support::{Drops, Task};
 use crate::{live_tasks, millis, pool, soon};
 use futures::{StreamExt, stream};
 use handover::channel;
-use handover::pipeline::{ErrorKind, Pipeline, PipelineError, Stage};
+use handover::pipeline::{ErrorKind, Pipeline, PipelineError, RetryPolicy, Stage};
 use std::future::pending;
 use std::io;
 use tokio::time::sleep;
@@ -104,6 +104,11 @@ async fn stream_ends_with_the_error_after_a_prefix_of_the_items() {
 async fn settings_that_cannot_work_are_refused_by_name_before_the_source_is_touched() {
     let untouched = || Pipeline::<u8>::from_iter(std::iter::from_fn(|| panic!("touched")));
     let (odd, wrap) = (|| Stage::new("odd"), |number| vec![number]);
+    let retrying = |policy| {
+        untouched()
+            .attempt(odd(), policy, async |n| fail_at_seven(n.into()))
+            .map("wrap", |_| vec![])
+    };
     for (pipeline, setting) in [
         (untouched().map(odd().workers(0), wrap), "`workers`"),
         (untouched().map(odd().workers(usize::MAX), wrap), "`workers`"),
@@ -111,6 +116,18 @@ async fn settings_that_cannot_work_are_refused_by_name_before_the_source_is_touc
         (untouched().map(odd().capacity(0), wrap), "`capacity`"),
         (untouched().batch(odd(), 0), "`size`"),
         (untouched().batch(odd().workers(2), 9), "`workers`"),
+        (untouched().batch_weighted(odd(), 0, millis(1), |_| 1), "`limit`"),
+        (untouched().take(odd().workers(2), 9).map("wrap", wrap), "`workers`"),
+        (untouched().map(odd().timeout(millis(1)), wrap), "`timeout`"),
+        (untouched().compute(odd().timeout(millis(1)), &pool(1), wrap), "`timeout`"),
+        (untouched().then(odd().timeout(millis(0)), async |_| vec![]), "`timeout`"),
+        (untouched().map(odd().rate(0, millis(1)), wrap), "`rate`"),
+        (untouched().map(odd().rate(1, millis(0)), wrap), "`rate`"),
+        (untouched().map(odd().rate(1, std::time::Duration::MAX), wrap), "`rate`"),
+        (untouched().batch(odd().rate(1, millis(1)), 9), "`rate`"),
+        (retrying(RetryPolicy::attempts(0)), "`attempts`"),
+        (retrying(RetryPolicy::attempts(2).backoff(millis(2), millis(1))), "`backoff`"),
+        (Pipeline::from_iter([]).merge(untouched().batch(odd(), 0)), "`size`"),
     ] {
         let error = Task::new(pipeline.map("later", drop).run()).ready().unwrap_err();
         assert_eq!((error.stage(), error.kind()), ("odd", ErrorKind::Invalid));

@@ -158,3 +158,27 @@ async fn random_pipelines_agree_with_iterators() {
         assert_eq!(actual, expected, "seed {seed}");
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn batch_by_weight_goes_over_only_for_a_lone_item_and_counts_weightless_ones() {
+    let batches = |weights: Vec<usize>| {
+        soon(
+            Pipeline::from_iter(weights)
+                .batch_weighted("fill", 4, Duration::MAX, |&it| it)
+                .collect(),
+        )
+    };
+    let mixed = batches(vec![1, 3, 2, usize::MAX, 3, 2, 2, 1]).await.unwrap();
+    assert_eq!(mixed, [&[1, 3][..], &[2], &[usize::MAX], &[3], &[2, 2], &[1]]);
+    assert_eq!(batches(vec![0; 5]).await.unwrap(), [&[0; 4][..], &[0]]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn fold_hands_back_its_value_when_a_stage_fails() {
+    let checked = Pipeline::from_iter(1..).try_then("check", async |n: u32| {
+        sleep(millis(1)).await;
+        if n < 5 { Ok(n) } else { Err("five") }
+    });
+    let error = soon(checked.fold(0u32, |sum, n| sum + n)).await.unwrap_err();
+    assert_eq!(error.try_into_folded::<u32>().unwrap(), 10);
+}

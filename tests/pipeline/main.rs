@@ -7,11 +7,18 @@ mod support;
 
 mod acks;
 mod bounds;
+mod branches;
+mod broker;
+mod closing;
 mod compute;
+mod draining;
 mod examples;
 mod failure;
 mod flow;
+mod model;
 mod observing;
+mod policies;
+mod state;
 mod stopping;
 
 use handover::pool::JobPool;

@@ -79,3 +79,41 @@ async fn work_runs_in_its_stages_span_under_the_callers_even_on_a_pool() {
         assert!(log.lines().any(|line| line.contains(&spans) && line.ends_with(event)), "{log}");
     }
 }
+
+#[tokio::test]
+async fn work_keeps_the_callers_span_when_the_pipelines_own_are_filtered_out() {
+    use tracing_subscriber::filter::filter_fn;
+    use tracing_subscriber::layer::SubscriberExt;
+    for hidden in [&["pipeline"][..], &["stage"], &["pipeline", "stage"]] {
+        let log = Log::default();
+        let writer = log.clone();
+        let subscriber = tracing_subscriber::fmt().with_writer(move || writer.clone()).finish();
+        let filter = filter_fn(move |metadata| !hidden.contains(&metadata.name()));
+        let _default = tracing::subscriber::set_default(subscriber.with(filter));
+        let (first, second) = Pipeline::from_iter([()]).tee("copy");
+        let first = first.then("fetch", async |()| tracing::info!("in a branch"));
+        // In a task, so that the stages are not polled from inside the span.
+        let run = first.merge(second).run().instrument(tracing::info_span!("request"));
+        soon(tokio::spawn(run)).await.unwrap().unwrap();
+        let log = String::from_utf8(log.0.lock().unwrap().clone()).unwrap();
+        assert!(log.contains("request:") && log.contains("in a branch"), "{hidden:?}: {log}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn every_source_and_end_has_a_name_of_its_own_and_any_control_shows_them_all() {
+    let (first, second) = (Pipeline::from_iter(0..2), Pipeline::from_iter(0..3));
+    let controls = [first.control(), second.control()];
+    let (one, rest) = first.merge(second.map("same", |n| n)).tee("copy");
+    let (two, three) = rest.route("zero", |&n| n == 0);
+    let (one, two) = (one.for_each(ignore), two.name_end("zeros").for_each(ignore));
+    soon(async { futures::try_join!(one, two, three.for_each(ignore)) }).await.unwrap();
+    for control in controls {
+        let stats = control.stats();
+        let rows: Vec<_> = stats.iter().map(|s| (&*s.name, s.received, s.emitted)).collect();
+        let sources = [("source", 2, 2), ("source 2", 3, 3), ("same", 3, 3)];
+        let rest =
+            [("copy", 5, 10), ("zero", 5, 5), ("sink", 5, 5), ("zeros", 2, 2), ("sink 2", 3, 3)];
+        assert_eq!(rows, [&sources[..], &rest].concat());
+    }
+}

@@ -105,3 +105,53 @@ async fn dropping_a_stream_or_a_future_leaves_no_task_and_no_item() {
         drops.assert_each_dropped_once();
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn any_future_stops_a_pipeline_gracefully_and_one_that_never_ends_is_dropped() {
+    let idle = Pipeline::from_stream(stream::iter(0..5).chain(stream::pending()));
+    let (control, rows) = (idle.control(), idle.stop_on(sleep(millis(50))).batch("rows", 3));
+    assert_eq!(soon(rows.collect()).await.unwrap(), [vec![0, 1, 2], vec![3, 4]]);
+    assert!(control.is_stop_requested());
+
+    let all = Pipeline::from_iter(0..3).stop_on(pending::<()>()).collect();
+    assert_eq!((soon(all).await.unwrap(), live_tasks()), (vec![0, 1, 2], 0));
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn signal_that_has_come_already_lets_nothing_be_taken() {
+    for _ in 0..50 {
+        let stopped = Pipeline::from_iter(0u64..).stop_on(async {}).map("same", |n| n);
+        assert!(soon(stopped.collect()).await.unwrap().is_empty());
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn take_ends_an_idle_source_and_work_that_is_stuck() {
+    for count in [0, 1, 3] {
+        let (sender, receiver) = channel::unbounded();
+        (0..9).for_each(|number| sender.try_send(number).unwrap());
+        let stuck =
+            Pipeline::from_receiver(receiver).then(Stage::new("stuck").workers(4), async |n| {
+                if n >= 3 {
+                    pending::<()>().await;
+                }
+                n
+            });
+        let first = stuck.take("some", 5).take("fewer", count).then("slow", async |n| {
+            sleep(millis(5)).await;
+            n
+        });
+        assert!(soon(first.collect()).await.unwrap().into_iter().eq(0..count));
+        assert_eq!((sender.is_closed(), live_tasks()), (true, 0));
+    }
+    let short = Pipeline::from_iter(0..2).take("all", usize::MAX);
+    assert_eq!(soon(short.collect()).await.unwrap(), [0, 1]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn take_acknowledges_only_what_it_passed_on() {
+    use crate::broker::{Broker, Fate};
+    let broker = Broker { stays_open: true, ..Broker::of(5) };
+    soon(broker.pipeline().take("two", 2).collect()).await.unwrap();
+    assert_eq!(broker.fates(), [&[Fate::Acked; 2][..], &[Fate::Returned; 3]].concat());
+}

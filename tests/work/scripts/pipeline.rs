@@ -11,7 +11,7 @@ use futures::future::{Either, select};
 use futures::{StreamExt, TryStreamExt};
 use handover::BoxError;
 use handover::channel::{self, Acknowledge, ConsumeError, Consumer, Delivery, Receipt, Sender};
-use handover::pipeline::{ErrorKind, Pipeline, PipelineError, Stage};
+use handover::pipeline::{ErrorKind, Pipeline, PipelineError, Stage, Worker};
 use handover::pool::JobPool;
 use std::pin::pin;
 use std::sync::Arc;
@@ -79,6 +79,9 @@ pub async fn run(mut rng: Rng, length: usize, ledger: &Ledger) {
     let pool = JobPool::builder().threads(1 + rng.below(2)).queue_capacity(2).build().unwrap();
 
     let (mut pipeline, source) = source(&mut rng, length, ledger);
+    if rng.one_in(3) {
+        pipeline = pipeline.drain_on_failure();
+    }
     let mut ordered = true;
     for stage in 0..stages {
         pipeline = extend(pipeline, stage, &mut rng, &plan, &pool, &mut ordered);
@@ -207,8 +210,9 @@ fn extend(
         (stage, *ordered) = (stage.unordered(), false);
     }
     let (plan, seed) = (Arc::clone(plan), rng.next_u64());
+    let visitor = Visitor(Arc::clone(&plan), number);
     let visit = move |item| plan.visit(number, item);
-    match rng.below(6) {
+    match rng.below(9) {
         0 | 1 => pipeline.try_compute(stage, pool, visit),
         2 => pipeline.try_map(stage, visit).filter("filter", |item| {
             let keep = item.entry.id % 7 != 3;
@@ -220,6 +224,16 @@ fn extend(
         3 => (pipeline.batch_timeout("batch", 1 + rng.below(8), Duration::from_micros(100)))
             .flat_map("split", |batch| batch)
             .try_map(stage, visit),
+        4 => pipeline.through(stage, move || visitor.clone()),
+        5 => {
+            *ordered = false;
+            pipeline.by_key(|item| item.entry.id % 5).try_map(stage, visit)
+        }
+        6 => {
+            *ordered = false;
+            let (even, odd) = pipeline.route("route", |item| item.entry.id.is_multiple_of(2));
+            even.try_compute(stage.clone(), pool, visit.clone()).merge(odd.try_map(stage, visit))
+        }
         _ => pipeline.try_then(stage, move |item: Item| {
             let mut delays = Rng::new(seed ^ item.entry.id as u64);
             let result = visit(item);
@@ -228,6 +242,18 @@ fn extend(
                 result
             }
         }),
+    }
+}
+
+/// A stage's visit, as a worker.
+#[derive(Clone)]
+struct Visitor(Arc<Plan>, usize);
+
+impl Worker<Item> for Visitor {
+    type Output = Item;
+
+    async fn process(&mut self, item: Item) -> Result<Item, BoxError> {
+        self.0.visit(self.1, item)
     }
 }
 

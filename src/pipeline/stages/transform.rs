@@ -1,8 +1,8 @@
 //! The stages that run the user's code on each item, in their own tasks.
 
-use super::Pipeline;
-use super::error::{BoxError, Fault};
-use super::stage::Stage;
+use crate::pipeline::chain::Pipeline;
+use crate::pipeline::error::{BoxError, Fault};
+use crate::pipeline::stage::{Stage, StageKind};
 use std::convert::identity;
 use std::future::ready;
 use std::iter::once;
@@ -34,7 +34,8 @@ impl<T: Send + 'static> Pipeline<T> {
         U: Send + 'static,
         F: Future<Output = U> + Send + 'static,
     {
-        self.add_tasks(stage.into().plan(1), work, |result| Ok(once(result)))
+        let plan = self.plan(stage, StageKind::Async);
+        self.add_shared(plan, work, |result| Ok(once(result)))
     }
 
     /// [`then`](Self::then), for work that can fail. An error stops the pipeline.
@@ -58,7 +59,8 @@ impl<T: Send + 'static> Pipeline<T> {
         E: Into<BoxError>,
         F: Future<Output = Result<U, E>> + Send + 'static,
     {
-        self.add_tasks(stage.into().plan(1), work, |result| result.map(once).map_err(Fault::failed))
+        let plan = self.plan(stage, StageKind::Async);
+        self.add_shared(plan, work, |result| result.map(once).map_err(Fault::failed))
     }
 
     /// Adds a stage for quick work that neither waits nor needs a pool. It runs in the stage's task.
@@ -86,7 +88,8 @@ impl<T: Send + 'static> Pipeline<T> {
         work: impl Fn(T) -> Result<U, E> + Send + Sync + 'static,
     ) -> Pipeline<U> {
         let work = move |value| ready(work(value).map(once).map_err(Fault::failed));
-        self.add_tasks(stage.into().plan(1), work, identity)
+        let plan = self.plan(stage, StageKind::Sync);
+        self.add_shared(plan, work, identity)
     }
 
     /// Adds a stage that passes on only the items that `keep` accepts. The others count as done.
@@ -127,6 +130,7 @@ impl<T: Send + 'static> Pipeline<T> {
     where
         I: IntoIterator<Item: Send + 'static, IntoIter: Send + 'static>,
     {
-        self.add_tasks(stage.into().plan(1), move |value| ready(expand(value).into_iter()), Ok)
+        let plan = self.plan(stage, StageKind::Sync);
+        self.add_shared(plan, move |value| ready(expand(value).into_iter()), Ok)
     }
 }

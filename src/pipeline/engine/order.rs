@@ -5,7 +5,8 @@
 //! takes a new item, unless its turn is more than a window ahead: then it waits for the window to
 //! reach it. So one slow item stalls the stage once the window is full, instead of filling memory.
 //!
-//! The current turn's worker never waits for the window, so the stage cannot block itself.
+//! The current turn's worker never waits for the window, so the stage cannot block itself. If that
+//! worker ends instead, nothing after its turn is passed on, and it [releases](Order::release) the rest.
 
 use crate::channel::Receiver;
 use crate::primitives::Mutex;
@@ -18,7 +19,7 @@ use std::task::{Poll, Waker};
 
 /// An item's place in the order.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Turn(u64);
+pub(crate) struct Turn(u64);
 
 impl Turn {
     /// Returns this turn, and becomes the next.
@@ -28,7 +29,7 @@ impl Turn {
 }
 
 /// What a worker should do about the result that it has just finished.
-pub(super) enum Finish<R> {
+pub(crate) enum Finish<R> {
     /// Pass it on, and then call [`Order::advance`].
     Due(R),
     /// Nothing: the result is kept for its turn.
@@ -49,6 +50,8 @@ struct Line<R> {
     current: u64,
     /// The turns after it.
     behind: VecDeque<Option<Early<R>>>,
+    /// Whether the stage is ending, so that nobody waits for the window.
+    released: bool,
 }
 
 impl<R> Line<R> {
@@ -59,7 +62,7 @@ impl<R> Line<R> {
 }
 
 /// See the module's description.
-pub(super) struct Order<R> {
+pub(crate) struct Order<R> {
     /// The next turn to give. Locked around each poll of a receive, so turns follow the queue.
     next: CachePadded<Mutex<Turn>>,
     line: Mutex<Line<R>>,
@@ -67,14 +70,14 @@ pub(super) struct Order<R> {
 }
 
 impl<R> Order<R> {
-    pub(super) fn new(window: usize) -> Self {
-        let line = Mutex::new(Line { current: 0, behind: VecDeque::new() });
+    pub(crate) fn new(window: usize) -> Self {
+        let line = Mutex::new(Line { current: 0, behind: VecDeque::new(), released: false });
         Self { next: CachePadded::new(Mutex::new(Turn::default())), line, window }
     }
 
     /// Receives an item, and sets `turn` to its turn.
     #[inline]
-    pub(super) fn take<T>(
+    pub(crate) fn take<T>(
         &self,
         input: &Receiver<T>,
         turn: &mut Turn,
@@ -90,7 +93,7 @@ impl<R> Order<R> {
 
     /// [`take`](Self::take), if that needs no waiting.
     #[inline]
-    pub(super) fn take_at_once<T>(
+    pub(crate) fn take_at_once<T>(
         &self,
         input: &Receiver<T>,
         turn: &mut Turn,
@@ -100,9 +103,24 @@ impl<R> Order<R> {
         input.recv_at_once(kind).inspect(|_| *turn = next.issue())
     }
 
+    /// A turn for a result that comes of no item.
+    pub(crate) fn extra_turn(&self) -> Turn {
+        self.next.lock().issue()
+    }
+
+    /// Ends every wait for the window, now and later.
+    pub(crate) fn release(&self) {
+        let mut line = self.line.lock();
+        line.released = true;
+        let early = line.behind.iter_mut().flatten();
+        let wakers: Vec<_> = early.filter_map(|early| early.waker.take()).collect();
+        drop(line);
+        wakers.into_iter().for_each(Waker::wake);
+    }
+
     /// Hands `result` back if its turn has come, and otherwise keeps it.
     #[inline]
-    pub(super) fn finish(&self, turn: Turn, result: R) -> Finish<R> {
+    pub(crate) fn finish(&self, turn: Turn, result: R) -> Finish<R> {
         let mut line = self.line.lock();
         let Some(place) = line.place(turn) else { return Finish::Due(result) };
         if line.behind.len() <= place {
@@ -114,7 +132,7 @@ impl<R> Order<R> {
 
     /// Ends the current turn. If the next one's result is ready, the caller passes that on too.
     #[inline]
-    pub(super) fn advance(&self) -> Option<R> {
+    pub(crate) fn advance(&self) -> Option<R> {
         let mut line = self.line.lock();
         line.current += 1;
         let due = line.behind.pop_front().flatten();
@@ -129,10 +147,10 @@ impl<R> Order<R> {
 
     /// Waits until the result left for `turn` is inside the window.
     #[inline]
-    pub(super) fn room_for(&self, turn: Turn) -> impl Future<Output = ()> {
+    pub(crate) fn room_for(&self, turn: Turn) -> impl Future<Output = ()> {
         poll_fn(move |context| {
             let mut line = self.line.lock();
-            let outside = line.place(turn).filter(|&place| place >= self.window);
+            let outside = line.place(turn).filter(|&place| place >= self.window && !line.released);
             let Some(early) = outside.and_then(|place| line.behind[place].as_mut()) else {
                 return Poll::Ready(());
             };

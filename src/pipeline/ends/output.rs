@@ -1,11 +1,10 @@
 //! The end of a pipeline that is a stream.
 
-use super::ack::Ticket;
-use super::error::PipelineError;
-use super::run::Run;
-use super::stats::{Meter, Phase};
-use super::{Item, Pipeline, sink};
-use crate::channel::Receiver;
+use super::end::Inlet;
+use crate::pipeline::chain::Pipeline;
+use crate::pipeline::engine::branch::Branch;
+use crate::pipeline::error::PipelineError;
+use crate::pipeline::stats::Phase;
 use futures_core::{FusedStream, Stream};
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -36,15 +35,10 @@ pub struct Output<T>(State<T>);
 
 enum State<T> {
     Refused(PipelineError),
-    Flowing {
-        run: Run,
-        results: Receiver<Item<T>>,
-        meter: Meter,
-        /// The ticket of the item that the consumer is working on.
-        lent: Ticket,
-    },
+    /// The ticket in hand is that of the item that the consumer is working on.
+    Flowing(Branch, Inlet<T>),
     /// No more items will come, and the tasks are ending.
-    Ending(Run),
+    Ending(Branch),
     Over,
 }
 
@@ -54,13 +48,14 @@ impl<T: Send + 'static> Pipeline<T> {
     /// An item counts as done, for a `Consumer`, when the stream is next polled: by then a loop has
     /// finished with it. An adaptor that reads ahead makes that early.
     ///
+    /// As one of several ends, it does not wait for the others. A failure after its last item is
+    /// reported by them alone.
+    ///
     /// See [`Output`] for an example.
     pub fn into_stream(self) -> Output<T> {
-        let gauge = self.control.register(sink::NAME);
-        Output(self.launch().map_or_else(State::Refused, |(run, results)| {
-            let meter = gauge.meter();
-            State::Flowing { run, results, meter, lent: Ticket::default() }
-        }))
+        Output(
+            self.launch().map_or_else(State::Refused, |end| State::Flowing(end.branch, end.inlet)),
+        )
     }
 }
 
@@ -71,26 +66,30 @@ impl<T> Stream for Output<T> {
 
     fn poll_next(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         let state = &mut self.get_mut().0;
-        if let State::Flowing { run, results, meter, lent } = state {
-            mem::take(lent).settle();
-            if !run.control.halted().is_set()
-                && let Some(item) =
-                    ready!(meter.observe(Phase::Input, Pin::new(results).poll_next(context)))
+        if let State::Flowing(_, inlet) = state {
+            mem::take(&mut inlet.ticket).settle();
+            if !inlet.is_halted()
+                && let Some(item) = ready!(
+                    inlet
+                        .meter
+                        .observe(Phase::Input, Pin::new(&mut inlet.input).poll_next(context))
+                )
+                && let Some(value) = inlet.accept(item)
             {
-                meter.count_received(1);
-                meter.count_emitted();
-                *lent = item.ticket;
-                return Poll::Ready(Some(Ok(item.value)));
+                inlet.meter.count_emitted();
+                return Poll::Ready(Some(Ok(value)));
             }
         }
-        let mut run = match mem::replace(state, State::Over) {
-            State::Flowing { run, .. } | State::Ending(run) => run,
+        let mut branch = match mem::replace(state, State::Over) {
+            State::Flowing(branch, _) | State::Ending(branch) => branch,
             State::Refused(error) => return Poll::Ready(Some(Err(error))),
             State::Over => return Poll::Ready(None),
         };
-        let outcome = run.poll_end(context);
+        // Two streams may be read in step, so this one must not wait for another to be polled.
+        branch.finish_alone();
+        let outcome = branch.poll_outcome(context);
         if outcome.is_pending() {
-            *state = State::Ending(run);
+            *state = State::Ending(branch);
         }
         outcome.map(|outcome| outcome.err().map(Err))
     }
