@@ -1,7 +1,8 @@
 //! A growing ring with its two lists of waiters: every channel but the rendezvous.
 //!
-//! Each message pushed wakes one receiver, and each unit of room freed wakes one sender. Messages
-//! stay in the ring until a running receive takes them, which is why cancelling loses nothing.
+//! Each message pushed wakes one receiver, and each unit of room freed wakes one sender, unless
+//! enough are on their way. Messages stay in the ring until a running receive takes them, which is
+//! why cancelling loses nothing.
 
 use crate::primitives::each_despite_panics;
 use crate::queue::GrowingRing;
@@ -40,6 +41,12 @@ impl<T> Buffered<T> {
         let outcome = waiter.poll(&self.senders, caller, &mut reserve, Quick::Declined);
         std::mem::forget(reserve);
         outcome
+    }
+
+    /// Wakes receivers for `count` more messages.
+    #[inline(always)]
+    fn announce_messages(&self, count: usize) {
+        self.receivers.notify_up_to(count, || self.ring.len());
     }
 
     /// Wakes senders for `count` more units of room.
@@ -82,7 +89,7 @@ pub(super) struct Push<'a, T, S>(pub(super) &'a Buffered<T>, pub(super) &'a mut 
 impl<T, S: Source<T>> Operation for Push<'_, T, S> {
     #[inline]
     fn attempt(&mut self, claimed: usize) -> Result<(), Miss> {
-        self.0.ring.push(self.1, claimed).map(|count| self.0.receivers.notify(count))
+        self.0.ring.push(self.1, claimed).map(|count| self.0.announce_messages(count))
     }
 
     #[inline(always)]
@@ -90,7 +97,7 @@ impl<T, S: Source<T>> Operation for Push<'_, T, S> {
         let outcome =
             self.1.as_single().map_or(Quick::Declined, |message| self.0.ring.push_quickly(message));
         if outcome == Quick::Done {
-            self.0.receivers.notify(1);
+            self.0.announce_messages(1);
         }
         outcome
     }

@@ -111,7 +111,7 @@ impl<T> Shared<T> {
         match if progress.has_begun() {
             Quick::Declined
         } else {
-            self.send_at_once(message, caller.kind)
+            self.send_at_once(message, caller.kind())
         } {
             Quick::Done => Poll::Ready(Ok(())),
             first => self.wait_to_send(progress, message, caller, first),
@@ -146,7 +146,7 @@ impl<T> Shared<T> {
         match if progress.has_begun() {
             Quick::Declined
         } else {
-            self.recv_at_once(message, caller.kind)
+            self.recv_at_once(message, caller.kind())
         } {
             Quick::Done => Poll::Ready(Ok(())),
             first => self.wait_to_recv(progress, message, caller, first),

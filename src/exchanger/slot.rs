@@ -147,8 +147,8 @@ impl<'a, T> Visit<'a, T> {
             Stage::Posted(offer) => offer.answered.has_fired(),
             _ => !slot.is_empty(),
         }));
-        let theirs = ready!(self.meet(caller, fresh && budget::remains(caller.kind)));
-        budget::charge(caller.kind);
+        let theirs = ready!(self.meet(caller, fresh && budget::remains(caller.kind())));
+        budget::charge(caller.kind());
         Poll::Ready(theirs)
     }
 

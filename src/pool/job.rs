@@ -172,7 +172,7 @@ impl<R> Future for Job<R> {
         job.look_briefly();
         ready!(job.refusals.poll(caller, || job.outcome.is_ready()));
         let outcome = ready!(job.outcome.poll(caller.waker));
-        budget::charge(caller.kind);
+        budget::charge(caller.kind());
         Poll::Ready(outcome)
     }
 }

@@ -7,13 +7,13 @@ use std::task::{Context, Poll, Waker};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// A future: it may be dropped at any moment, and we are told when it is.
-    Future,
+    Future = 0,
     /// A stream. Its owner can stop polling it without dropping it, so no message may wait for it.
-    Stream,
+    Stream = 1,
     /// A sink, which can be left in the same way.
-    Sink,
+    Sink = 2,
     /// A blocked thread: it always sees its call through.
-    Thread,
+    Thread = 3,
 }
 
 impl Kind {
@@ -25,18 +25,44 @@ impl Kind {
 }
 
 /// Who is polling an operation, and how to wake them.
+///
+/// It has two fields so that it is passed in registers. With a third it goes through memory, and
+/// reading it back stalls for a tenth of the time that parking and waking take.
 #[derive(Clone, Copy)]
 pub(crate) struct Caller<'a> {
     pub(crate) waker: &'a Waker,
-    pub(crate) kind: Kind,
-    /// `false` if its deadline is too near.
-    pub(crate) may_spin: bool,
+    /// A [`Kind`], and [`NO_SPIN`](Self::NO_SPIN).
+    flags: u8,
 }
 
 impl<'a> Caller<'a> {
+    const NO_SPIN: u8 = 1 << 2;
+
     #[inline]
     pub(crate) fn new(kind: Kind, context: &Context<'a>) -> Self {
-        Self { waker: context.waker(), kind, may_spin: true }
+        Self { waker: context.waker(), flags: kind as u8 }
+    }
+
+    #[inline]
+    pub(crate) fn kind(self) -> Kind {
+        match self.flags % Self::NO_SPIN {
+            0 => Kind::Future,
+            1 => Kind::Stream,
+            2 => Kind::Sink,
+            _ => Kind::Thread,
+        }
+    }
+
+    /// `false` if it has spun already, or its deadline is too near.
+    #[inline]
+    pub(crate) fn may_spin(self) -> bool {
+        self.flags & Self::NO_SPIN == 0
+    }
+
+    /// The same caller, which may no longer spin unless `allowed`.
+    #[inline]
+    pub(crate) fn spinning_if(self, allowed: bool) -> Self {
+        Self { flags: self.flags | (u8::from(!allowed) * Self::NO_SPIN), ..self }
     }
 
     #[inline]
@@ -47,7 +73,7 @@ impl<'a> Caller<'a> {
     /// Lets others run, and asks to be polled again afterwards.
     #[cold]
     pub(crate) fn yield_now<R>(self) -> Poll<R> {
-        if self.kind == Kind::Thread || cfg!(loom) {
+        if self.kind() == Kind::Thread || cfg!(loom) {
             thread::yield_now();
         }
         self.waker.wake_by_ref();
@@ -66,7 +92,7 @@ pub(crate) async fn within<R>(
     const { assert!(crate::primitives::HAS_OS, "this target has no clock, so a call cannot time out") };
     let mut timer = std::pin::pin!(None);
     std::future::poll_fn(|context| {
-        let caller = Caller { may_spin: !timeout.is_zero(), ..Caller::future(context) };
+        let caller = Caller::future(context).spinning_if(!timeout.is_zero());
         if let Poll::Ready(output) = operation(caller) {
             return Poll::Ready(Some(output));
         }

@@ -195,6 +195,36 @@ impl WaitList {
         })
     }
 
+    /// Parks a clone of the caller's waker, and leaves any spare one in `waker`.
+    #[inline(never)]
+    fn join_with_clone(
+        &self,
+        caller: Caller<'_>,
+        standing: Standing,
+        last: Option<&Ticket>,
+        fits_slot: bool,
+        waker: &mut Option<Waker>,
+    ) -> Ticket {
+        let reliable = caller.kind().is_reliable() || standing == Standing::Claimant;
+        let last = last.map(|ticket| ticket.0);
+        if !fits_slot && matches!(last, Some(Place::Slot(_))) {
+            self.slot.clear();
+        }
+        *waker = Some(caller.waker.clone());
+        if fits_slot && let Some(word) = self.slot.join(waker, reliable) {
+            return Ticket(Place::Slot(word));
+        }
+        self.queue.with(|queue| {
+            let queue = queue.get_or_insert_with(|| Box::new(Queue::new(self.expects_waves)));
+            let key = match last {
+                Some(Place::Queue { key, .. }) => key,
+                from_slot => queue.next_key(from_slot.is_some()),
+            };
+            queue.insert(Entry { key, waker: waker.take(), reliable, standing });
+            Ticket(Place::Queue { key, reliable })
+        })
+    }
+
     #[inline(never)]
     fn renew_slowly(&self, ticket: Ticket, waker: &Waker) -> bool {
         let (key, reliable) = match ticket.0 {
@@ -236,39 +266,20 @@ impl Line for WaitList {
     }
 
     #[inline(always)]
-    fn join_at_once(&self, caller: Caller<'_>) -> Option<Ticket> {
-        let join = || self.slot.join_again(caller.waker, caller.kind.is_reliable());
-        Some(Ticket(Place::Slot(self.queue.is_idle().then(join)??)))
-    }
-
-    #[inline(never)]
     fn join(
         &self,
         caller: Caller<'_>,
         standing: Standing,
         last: Option<&Ticket>,
     ) -> (Ticket, Option<Waker>) {
-        let reliable = caller.kind.is_reliable() || standing == Standing::Claimant;
         let fits_slot = standing != Standing::Claimant && self.queue.is_idle();
-        if fits_slot && let Some(word) = self.slot.join_again(caller.waker, reliable) {
+        if fits_slot
+            && let Some(word) = self.slot.join_again(caller.waker, caller.kind().is_reliable())
+        {
             return (Ticket(Place::Slot(word)), None);
         }
-        if !fits_slot && matches!(last, Some(Ticket(Place::Slot(_)))) {
-            self.slot.clear();
-        }
-        let mut waker = Some(caller.waker.clone());
-        if fits_slot && let Some(word) = self.slot.join(&mut waker, reliable) {
-            return (Ticket(Place::Slot(word)), waker);
-        }
-        self.queue.with(|queue| {
-            let queue = queue.get_or_insert_with(|| Box::new(Queue::new(self.expects_waves)));
-            let key = match last {
-                Some(&Ticket(Place::Queue { key, .. })) => key,
-                from_slot => queue.next_key(from_slot.is_some()),
-            };
-            queue.insert(Entry { key, waker, reliable, standing });
-            (Ticket(Place::Queue { key, reliable }), None)
-        })
+        let mut waker = None;
+        (self.join_with_clone(caller, standing, last, fits_slot, &mut waker), waker)
     }
 
     #[inline]

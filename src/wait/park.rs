@@ -6,7 +6,7 @@ use super::spin::YIELD_TIME;
 use crate::primitives::{Arc, AtomicBool, HAS_OS, per_thread, thread};
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Acquire, Release};
-use std::task::{Poll, Wake, Waker};
+use std::task::{Context, Poll, Wake, Waker};
 use std::time::{Duration, Instant};
 
 /// When a blocking call gives up.
@@ -108,8 +108,8 @@ pub(crate) fn block_on<R>(
     // The thread-local is gone if this call comes from another thread-local's destructor.
     let parker = IDLE_PARKER.try_with(Cell::take).ok().flatten().unwrap_or_else(Parker::new);
     let output = loop {
-        match poll(Caller { waker: &parker.waker, kind: Kind::Thread, may_spin: deadline.is_far() })
-        {
+        let caller = Caller::new(Kind::Thread, &Context::from_waker(&parker.waker));
+        match poll(caller.spinning_if(deadline.is_far())) {
             Poll::Ready(output) => break Some(output),
             Poll::Pending if parker.sleep(deadline, instead) => {}
             Poll::Pending => break None,

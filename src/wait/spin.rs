@@ -97,7 +97,9 @@ impl Spin {
     /// thread always pauses, since that is cheap beside anything else that it can do.
     #[inline]
     pub(crate) fn skip(&self, caller: Caller<'_>, passed: Option<u32>) -> bool {
-        cfg!(loom) || !caller.may_spin || (caller.kind != Kind::Thread && self.odds.skip(passed))
+        cfg!(loom)
+            || !caller.may_spin()
+            || (caller.kind() != Kind::Thread && self.odds.skip(passed))
     }
 
     /// Pauses until `look` counts some units. Returns whether it did.
@@ -119,7 +121,7 @@ impl Spin {
     /// Offers a blocked thread's core to others until `is_ready`. Returns whether it came to be.
     #[inline]
     pub(crate) fn yield_until(caller: Caller<'_>, mut is_ready: impl FnMut() -> bool) -> bool {
-        if cfg!(loom) || caller.kind != Kind::Thread || !caller.may_spin {
+        if cfg!(loom) || caller.kind() != Kind::Thread || !caller.may_spin() {
             return false;
         }
         YIELDING.with(|odds| {

@@ -41,11 +41,6 @@ pub(crate) trait Line {
         last: Option<&Self::Ticket>,
     ) -> (Self::Ticket, Option<Waker>);
 
-    /// A short cut for a new waiter's [`join`](Self::join), which may decline.
-    fn join_at_once(&self, _: Caller<'_>) -> Option<Self::Ticket> {
-        None
-    }
-
     /// A short cut for a [`renew`](Self::renew) that would fail. `false` says nothing.
     fn was_woken(&self, _: &Self::Ticket) -> bool {
         false
@@ -72,8 +67,8 @@ pub(crate) trait Operation {
         if self.attempt(0).is_ok() { Quick::Done } else { Quick::Declined }
     }
 
-    /// About how many units there are. On a line that has [`Line::join_at_once`] it is zero only if
-    /// an attempt would be `Unavailable`, and counts as W2.
+    /// About how many units there are. If a quick attempt can be `InVain`, this is zero only if an
+    /// attempt would be `Unavailable`, and counts as W2.
     fn available(&self) -> usize;
 
     /// How many messages have passed, wrapping round, if the structure knows.
@@ -150,20 +145,24 @@ impl<Ticket> Waiter<Ticket> {
         mut operation: impl Operation,
         first: Quick,
     ) -> Poll<Result<(), Closed>> {
-        // What the loop would do for a task that is alone, with nothing in its way.
+        // What the loop would do for a caller with nothing in its way.
         let mut missed = first == Quick::InVain;
         debug_assert!(!missed || self.ticket.is_none(), "a first attempt does not count as W2");
-        if missed && caller.kind != Kind::Thread && line.spin().skip(caller, operation.passed()) {
-            if operation.available() == 0 {
-                self.ticket = line.join_at_once(caller);
+        if missed {
+            if caller.kind() != Kind::Thread && line.spin().skip(caller, operation.passed()) {
+                if operation.available() == 0 {
+                    let (ticket, spare) = line.join(caller, Standing::New, None);
+                    self.ticket = Some(ticket);
+                    drop(spare);
+                    if operation.available() == 0 {
+                        return Poll::Pending;
+                    }
+                }
+                (caller, missed) = (caller.spinning_if(false), false);
             }
-            if self.ticket.is_some() && operation.available() == 0 {
-                return Poll::Pending;
-            }
-            (caller.may_spin, missed) = (false, false);
         } else if self.history.is_none()
             && self.ticket.as_ref().is_some_and(|ticket| line.was_woken(ticket))
-            && Self::at_once(line, caller.kind, &mut operation) == Quick::Done
+            && Self::at_once(line, caller.kind(), &mut operation) == Quick::Done
         {
             self.ticket = None;
             return Poll::Ready(Ok(()));
@@ -186,7 +185,7 @@ impl<Ticket> Waiter<Ticket> {
             if std::mem::take(&mut history.woken) {
                 self.ticket = None;
             }
-            budget::charge(caller.kind);
+            budget::charge(caller.kind());
             self.cancel(line);
         } else if history.is_empty() {
             self.history = None;
@@ -242,7 +241,7 @@ impl History {
             return caller.yield_now();
         }
         // A partner that always came just in time would keep a task from ever yielding.
-        caller.may_spin &= budget::remains(caller.kind);
+        caller = caller.spinning_if(budget::remains(caller.kind()));
 
         if !self.woken && ticket.as_ref().is_some_and(|ticket| !line.renew(ticket, caller.waker)) {
             self.woken = true;
@@ -275,7 +274,7 @@ impl History {
                         operation.available().saturating_add(1)
                     }
                 });
-                caller.may_spin = false;
+                caller = caller.spinning_if(false);
             }
             match outcome {
                 Ok(()) => return Poll::Ready(Ok(())),
@@ -299,7 +298,7 @@ impl History {
             self.overtaken = self.overtaken.saturating_add(1);
             standing = Standing::Overtaken;
         }
-        if self.overtaken >= MOST_OVERTAKINGS && caller.kind == Kind::Stream {
+        if self.overtaken >= MOST_OVERTAKINGS && caller.kind() == Kind::Stream {
             line.claims().ask_for_yields();
         } else if self.overtaken >= MOST_OVERTAKINGS {
             standing = Standing::Claimant;

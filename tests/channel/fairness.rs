@@ -105,3 +105,28 @@ fn abandoned_sink_does_not_keep_a_send_from_its_room() {
         assert_eq!(send.woken(), Ok(()));
     });
 }
+
+#[test]
+fn crowd_of_receives_sleeps_on_while_a_running_one_takes_every_message() {
+    let (sender, receiver) = RING.channel();
+    let receives = Vec::from_iter((0..50).map(|_| Task::parked(receiver.recv())));
+    for message in 0..50 {
+        sender.try_send(message).unwrap();
+        assert_eq!(receiver.try_recv(), Ok(message));
+    }
+    assert!(receives.iter().filter(|receive| receive.is_woken()).count() <= 4);
+}
+
+#[test]
+fn woken_receives_that_are_never_polled_hold_back_one_message_each_at_most() {
+    for forgotten in 1..8 {
+        let (sender, receiver) = handover::channel::unbounded();
+        let mut receives = Vec::from_iter((0..=forgotten).map(|_| Task::parked(receiver.recv())));
+        for message in 0..20 {
+            sender.try_send(message).unwrap();
+            receiver.try_recv().unwrap();
+        }
+        (0..=forgotten).for_each(|message| sender.try_send(message).unwrap());
+        assert_eq!(receives[forgotten].woken(), Ok(0));
+    }
+}

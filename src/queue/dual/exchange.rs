@@ -138,7 +138,12 @@ impl<T> Exchange<T> {
         caller: Caller<'_>,
         role: Role,
     ) -> Poll<()> {
-        visit.refusals.poll(caller, || match &visit.stage {
+        visit.refusals.poll(caller, || self.looks_ready(&visit.stage, role))
+    }
+
+    #[cold]
+    fn looks_ready(&self, stage: &Stage<T>, role: Role) -> bool {
+        match stage {
             Stage::Fresh => {
                 let partner = self.list.waiting().is_some_and(|waiting| !waiting.same_side(role));
                 partner
@@ -148,13 +153,13 @@ impl<T> Exchange<T> {
             Stage::Listed(ticket) => ticket.is_released(),
             Stage::Promised(promise) => promise.0.is_released(),
             Stage::Called => true,
-        })
+        }
     }
 
     /// Whether a fresh operation should wait at the hatch for a moment.
     #[inline]
     pub(super) fn tries_hatch(&self, caller: Caller<'_>) -> bool {
-        !self.spin.skip(caller, None) && budget::remains(caller.kind)
+        !self.spin.skip(caller, None) && budget::remains(caller.kind())
     }
 
     /// Whether a taker has to yield to a starving stream first. It does so once.

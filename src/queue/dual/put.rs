@@ -73,7 +73,7 @@ impl<T> Exchange<T> {
     ) -> Poll<Result<(), Closed>> {
         ready!(self.poll_budget(visit, caller, Role::Item));
         ready!(self.put(visit, value, caller));
-        budget::charge(caller.kind);
+        budget::charge(caller.kind());
         Poll::Ready(outcome(value))
     }
 
@@ -88,7 +88,7 @@ impl<T> Exchange<T> {
                 }
             }
             let guard = reclaim::pin();
-            match self.list.meet_or_join(Role::Item, caller.kind, value, &guard) {
+            match self.list.meet_or_join(Role::Item, caller.kind(), value, &guard) {
                 Arrival::Met(taker) => {
                     let handover = self.hand_over(Some(taker), value);
                     drop(guard);
@@ -152,7 +152,7 @@ impl<T> Exchange<T> {
     ) -> Poll<Result<Pledge<T>, Closed>> {
         ready!(self.poll_budget(visit, caller, Role::Claim));
         let pledge = ready!(self.pledge(visit, caller));
-        budget::charge(caller.kind);
+        budget::charge(caller.kind());
         Poll::Ready(pledge)
     }
 
@@ -162,7 +162,7 @@ impl<T> Exchange<T> {
                 return Poll::Ready(Err(Closed));
             }
             let guard = reclaim::pin();
-            match self.list.meet_or_join(Role::Claim, caller.kind, &mut None, &guard) {
+            match self.list.meet_or_join(Role::Claim, caller.kind(), &mut None, &guard) {
                 Arrival::Met(taker) => {
                     let (pledge, waker) = Pledge::hold(taker);
                     drop(guard);

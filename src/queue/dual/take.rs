@@ -90,11 +90,11 @@ impl<T> Exchange<T> {
         caller: Caller<'_>,
     ) -> Poll<Result<(), Closed>> {
         ready!(self.poll_budget(visit, caller, Role::Reservation));
-        if (!visit.has_begun() || caller.kind == Kind::Stream) && self.must_yield(visit) {
+        if (!visit.has_begun() || caller.kind() == Kind::Stream) && self.must_yield(visit) {
             return caller.yield_now();
         }
         let outcome = ready!(self.take(visit, value, caller));
-        budget::charge(caller.kind);
+        budget::charge(caller.kind());
         Poll::Ready(outcome)
     }
 
@@ -117,7 +117,7 @@ impl<T> Exchange<T> {
                 Stage::Promised(promise) => {
                     let (ticket, waiter) = &mut **promise;
                     if ticket.poll(caller.waker).is_pending() {
-                        let caller = Caller { may_spin: false, ..caller };
+                        let caller = caller.spinning_if(false);
                         let _ = ready!(waiter.poll(
                             &self.promised,
                             caller,
@@ -139,7 +139,7 @@ impl<T> Exchange<T> {
                     }
                     Err(Miss::Busy) if backoff.spin() => {}
                     Err(Miss::Busy) => {
-                        if caller.kind == Kind::Stream {
+                        if caller.kind() == Kind::Stream {
                             self.cancel_take(visit, value);
                         }
                         return caller.yield_now();
@@ -171,7 +171,7 @@ impl<T> Exchange<T> {
         caller: Caller<'_>,
         sinks: &mut Sinks,
     ) {
-        let kind = caller.kind;
+        let kind = caller.kind();
         if self.claim_spare() || self.is_closed() {
             visit.stage = Stage::Called;
             return;

@@ -206,7 +206,7 @@ impl Gate {
     /// W1. It may return a spare waker too.
     fn join(&self, caller: Caller<'_>, standing: Standing) -> (Ticket, Option<Waker>) {
         let tier = match standing {
-            _ if !caller.kind.is_reliable() => Tier::Streams,
+            _ if !caller.kind().is_reliable() => Tier::Streams,
             Standing::New => Tier::New,
             Standing::Overtaken | Standing::Claimant => Tier::Overtaken,
         };

@@ -37,7 +37,7 @@ impl<T> Inbox<T> {
     #[inline(always)]
     fn poll(&mut self, target: &mut impl Target<T>, caller: Caller<'_>) -> Poll<()> {
         match self.attempt(target) {
-            Ok(()) => return Poll::Ready(()),
+            Ok(()) | Err(Miss::Closed) => return Poll::Ready(()),
             Err(Miss::Unavailable) => {
                 let (list, ring) = (&self.chan.receiver, &self.chan.ring);
                 if self.ticket.as_ref().is_some_and(|it| !list.was_woken(it)) {
@@ -45,17 +45,17 @@ impl<T> Inbox<T> {
                     if self.is_parked(caller) && self.chan.ring.is_idle() {
                         return Poll::Pending;
                     }
-                } else if caller.kind != Kind::Thread
+                } else if caller.kind() != Kind::Thread
                     && list.spin().skip(caller, Some(ring.popped()))
-                    && let Some(ticket) = list.join_at_once(caller)
                 {
+                    let (ticket, _spare) = list.join(caller, Standing::New, None);
                     self.ticket = Some(ticket);
                     if ring.is_idle() {
                         return Poll::Pending;
                     }
                 }
             }
-            Err(_) => {}
+            Err(Miss::Busy) => {}
         }
         self.poll_slowly(target, caller)
     }
@@ -82,7 +82,7 @@ impl<T> Inbox<T> {
                 Err(Miss::Unavailable) => {
                     let (list, ring) = (&self.chan.receiver, &self.chan.ring);
                     let came = list.spin().until(caller, Some(ring.popped()), || ring.poppable());
-                    caller.may_spin = false;
+                    caller = caller.spinning_if(false);
                     if !came {
                         let (ticket, _spare) = list.join(caller, Standing::New, None);
                         (self.ticket, is_parked) = (Some(ticket), true);

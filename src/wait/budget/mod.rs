@@ -82,9 +82,9 @@ impl Refusals {
 
     /// Ready if the operation may make an attempt. One that does not look ready always may, since
     /// parking is yield enough.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn poll(&mut self, caller: Caller<'_>, is_ready: impl FnOnce() -> bool) -> Poll<()> {
-        if remains(caller.kind) && self.is_empty() {
+        if remains(caller.kind()) && self.is_empty() {
             return Poll::Ready(());
         }
         self.decide(caller, is_ready())
@@ -94,7 +94,7 @@ impl Refusals {
     #[inline]
     pub(crate) fn poll_charge(&mut self, caller: Caller<'_>) -> Poll<()> {
         ready!(self.poll(caller, || true));
-        charge(caller.kind);
+        charge(caller.kind());
         Poll::Ready(())
     }
 
