@@ -5,6 +5,7 @@
 #[allow(dead_code, reason = "threads are for the channel race")]
 #[path = "../../../../benches/channels/ends.rs"]
 mod ends;
+mod held_out;
 mod loops;
 #[allow(dead_code, unused_imports, unused_macros, reason = "threads are for the channel race")]
 #[path = "../peers/mod.rs"]
@@ -82,13 +83,19 @@ const LOOPS: &[(&str, &[Capacity], Field)] = &[
     ("short-lived", ROOMY, field!(P, R => loops::short_lived::<P>)),
 ];
 
+const HELD_OUT: &[(&str, &[Capacity], Field)] = &[
+    ("scatter and gather", ALL, field!(P, R => held_out::scatter::<P>)),
+    ("collector with a timer", ALL, field!(P, R => held_out::ticking::<P>)),
+    ("bursts", ALL, field!(P, R => held_out::bursts::<P>)),
+];
+
 fn main() {
     let race = Race::from_args(9, Duration::from_millis(8));
     crossfire::detect_backoff_cfg();
     let runtimes = [("all threads", support::runtime()), ("one thread", support::one_thread())];
     report::start();
     let mut results = Vec::new();
-    for &(name, capacities, field) in LOOPS {
+    for &(name, capacities, field) in LOOPS.iter().chain(HELD_OUT) {
         let [all_threads, one_thread] = runtimes.each_ref().map(|(threads, runtime)| {
             let cell = |&capacity: &Capacity| {
                 let cell = format!("{name}, {}, {threads}", label(capacity));
@@ -98,5 +105,6 @@ fn main() {
         });
         results.push(Loop { name, all_threads, one_thread });
     }
-    report::summarise(&results);
+    let (tuned, held_out) = results.split_at(LOOPS.len());
+    report::summarise(tuned, held_out);
 }
