@@ -33,7 +33,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        suite: [channel, foreign, pool, queue, structures]
+        suite: [channel, foreign, pool, queue, structures, sync]
     runs-on: ubuntu-latest
     timeout-minutes: 240
     steps:
