@@ -27,6 +27,7 @@
 //!
 //! - `tokio` (default): follows tokio's task budget, and adds pipelines, actors and the async calls
 //!   that take a timeout. Everything else runs on any executor, with or without it.
+//! - `test-util`: for tests. tokio's paused clock waits for the pool's jobs.
 //! - `nats`: adds the `nats` module, on the async-nats crate.
 //!
 //! # WebAssembly

@@ -2,9 +2,10 @@
 
 use super::error::{BuildError, Panic};
 use super::handle::JobPool;
-use super::shared::Shared;
+use super::shared::{Deques, Shared};
 use super::sleep::MAX_WORKERS;
-use super::worker::{Deques, Worker};
+use super::threads::Threads;
+use super::worker::Worker;
 use crate::channel::{self, Sender};
 use crate::primitives::{Arc, contain};
 use std::cell::Cell;
@@ -17,26 +18,6 @@ const DEFAULT_STACK: usize = 4 << 20;
 
 /// Below this, the pool's own frames could use up the half that is kept for a job.
 const LEAST_STACK: usize = 64 << 10;
-
-/// How a pool's threads are made.
-#[derive(Clone)]
-pub(super) struct Threads {
-    name: String,
-    pub(super) stack_size: usize,
-    start_hook: Option<Arc<dyn Fn(usize) + Send + Sync>>,
-}
-
-impl Threads {
-    pub(super) fn builder(&self, index: usize) -> thread::Builder {
-        thread::Builder::new().name(format!("{}-{index}", self.name)).stack_size(self.stack_size)
-    }
-
-    pub(super) fn run_start_hook(&self, index: usize) {
-        if let Some(hook) = &self.start_hook {
-            hook(index);
-        }
-    }
-}
 
 /// The settings of a [`JobPool`], from [`JobPool::builder`].
 ///
@@ -77,13 +58,16 @@ thread_local! {
     static ALIVE: Cell<Alive> = const { Cell::new(Alive(None)) };
 }
 
-impl Builder {
-    pub(super) fn new() -> Self {
+impl JobPool {
+    /// Starts configuring a pool.
+    pub fn builder() -> Builder {
         let name = "handover".to_owned();
         let threads = Threads { name, stack_size: DEFAULT_STACK, start_hook: None };
-        Self { count: None, queue_capacity: 1024, threads }
+        Builder { count: None, queue_capacity: 1024, threads }
     }
+}
 
+impl Builder {
     /// Sets the number of workers. The default is one for each core that the process may use.
     pub fn threads(mut self, threads: usize) -> Self {
         self.count = Some(threads);

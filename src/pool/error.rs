@@ -144,6 +144,8 @@ pub enum BuildError {
     Spawn(io::Error),
     /// The start hook panicked, with this message if it gave one.
     StartHook(Option<String>),
+    /// [`build_global`](super::Builder::build_global) came after the global pool had started.
+    GlobalStarted,
 }
 
 impl fmt::Display for BuildError {
@@ -155,6 +157,7 @@ impl fmt::Display for BuildError {
             Self::Spawn(cause) => write!(formatter, "could not start a thread: {cause}"),
             Self::StartHook(Some(text)) => write!(formatter, "the start hook panicked: {text}"),
             Self::StartHook(None) => formatter.write_str("the start hook panicked"),
+            Self::GlobalStarted => formatter.write_str("the global pool has already started"),
         }
     }
 }

@@ -1,8 +1,10 @@
 //! Splitting work that borrows from the stack.
 
+use super::context::ContextRef;
 use super::handle::JobPool;
 use super::raw::{self, Scope};
 use super::worker::Worker;
+use crate::primitives::Arc;
 
 /// Runs both closures, in parallel if a worker is free, and returns both results.
 ///
@@ -30,7 +32,7 @@ pub fn join<A: Send, B: Send>(
     left: impl FnOnce() -> A + Send,
     right: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    on_any_worker(|worker| raw::join(worker, left, right))
+    on_worker(None, |worker| join_on(worker, left, |_| right()))
 }
 
 /// Calls `body` with a [`Scope`] for spawning work that borrows from the stack, and returns when all
@@ -59,15 +61,51 @@ pub fn join<A: Send, B: Send>(
 pub fn scope<'env, R: Send>(
     body: impl for<'scope> FnOnce(&'scope Scope<'scope, 'env>) -> R + Send,
 ) -> R {
-    on_any_worker(|worker| raw::scope(worker, body))
+    on_worker(None, |worker| raw::scope(worker, Arc::clone(&worker.pool) as _, body))
 }
 
+/// A `join` whose right half is told whether it was stolen, and if so has this thread's context.
 #[inline]
-fn on_any_worker<R: Send>(step: impl FnOnce(&Worker) -> R + Send) -> R {
-    Worker::with_current(|worker| match worker {
+pub(super) fn join_on<A, B: Send>(
+    worker: &Worker,
+    left: impl FnOnce() -> A,
+    right: impl FnOnce(bool) -> B + Send,
+) -> (A, B) {
+    let context = ContextRef::current();
+    raw::join(
+        worker,
+        left,
+        |stolen| if stolen { context.run(|| right(true)) } else { right(false) },
+    )
+}
+
+/// Calls `step` as a worker of `pool`. With none, any pool's will do, or else the global one's.
+#[inline]
+pub(super) fn on_worker<R: Send>(
+    pool: Option<&JobPool>,
+    step: impl FnOnce(&Worker) -> R + Send,
+) -> R {
+    let will_do =
+        |worker: &&Worker| pool.is_none_or(|pool| Arc::ptr_eq(&worker.pool, pool.shared()));
+    Worker::with_current(|worker| match worker.filter(will_do) {
         Some(worker) => worker.with_room(step),
-        None => JobPool::global().visit(step),
+        None => visit(pool, step),
     })
+}
+
+/// Runs `step` as a job, and waits for it.
+#[cold]
+#[inline(never)]
+fn visit<R: Send>(pool: Option<&JobPool>, step: impl FnOnce(&Worker) -> R + Send) -> R {
+    let (mut step, mut result) = (Some(step), None);
+    let mut once = || result = Worker::with_current(|worker| Some(step.take()?(worker?)));
+    let mut run_on = |pool: &JobPool| {
+        raw::run_borrowed(&mut once, |entry, outcome| pool.start(entry, outcome).wait())
+    };
+    if !pool.is_some_and(&mut run_on) {
+        run_on(JobPool::global());
+    }
+    result.expect("the global pool discards nothing")
 }
 
 impl JobPool {
@@ -87,7 +125,7 @@ impl JobPool {
         left: impl FnOnce() -> A + Send,
         right: impl FnOnce() -> B + Send,
     ) -> (A, B) {
-        self.on_worker(|worker| raw::join(worker, left, right))
+        on_worker(Some(self), |worker| join_on(worker, left, |_| right()))
     }
 
     /// [`scope`](scope()), on this pool, in the same way as [`JobPool::join`].
@@ -104,28 +142,6 @@ impl JobPool {
         &self,
         body: impl for<'scope> FnOnce(&'scope Scope<'scope, 'env>) -> R + Send,
     ) -> R {
-        self.on_worker(|worker| raw::scope(worker, body))
-    }
-
-    #[inline]
-    fn on_worker<R: Send>(&self, step: impl FnOnce(&Worker) -> R + Send) -> R {
-        Worker::with_own(self.shared(), |worker| match worker {
-            Some(worker) => worker.with_room(step),
-            None => self.visit(step),
-        })
-    }
-
-    /// Runs `step` as a job, and waits for it.
-    #[cold]
-    #[inline(never)]
-    fn visit<R: Send>(&self, step: impl FnOnce(&Worker) -> R + Send) -> R {
-        let (mut step, mut result) = (Some(step), None);
-        let mut once = || {
-            result = Worker::with_current(|worker| Some(step.take()?(worker?)));
-        };
-        if !raw::run_borrowed(self, &mut once) {
-            raw::run_borrowed(Self::global(), &mut once);
-        }
-        result.expect("the global pool discards nothing")
+        on_worker(Some(self), |worker| raw::scope(worker, Arc::clone(&worker.pool) as _, body))
     }
 }

@@ -1,6 +1,6 @@
 //! The pool's handle, and the end of its life.
 
-use super::builder::Builder;
+use super::context::ClockHold;
 use super::shared::Shared;
 use super::stats::Stats;
 use super::worker::Worker;
@@ -11,7 +11,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::OnceLock;
 use std::thread::JoinHandle;
 
-static GLOBAL: OnceLock<JobPool> = OnceLock::new();
+pub(super) static GLOBAL: OnceLock<JobPool> = OnceLock::new();
 
 /// A pool of threads for CPU-heavy jobs. See the [module](super) for an overview.
 ///
@@ -62,23 +62,6 @@ impl JobPool {
         &self.0.shared
     }
 
-    /// Starts configuring a pool.
-    pub fn builder() -> Builder {
-        Builder::new()
-    }
-
-    /// The pool that the whole process shares, with the default settings. It starts on first use and
-    /// never ends: closing it or shutting it down does nothing.
-    ///
-    /// # Panics
-    ///
-    /// If the system will not start its threads.
-    pub fn global() -> &'static Self {
-        GLOBAL.get_or_init(|| {
-            Self::builder().build().unwrap_or_else(|error| panic!("no global job pool: {error}"))
-        })
-    }
-
     fn is_global(&self) -> bool {
         GLOBAL.get().is_some_and(|global| Arc::ptr_eq(&global.0, &self.0))
     }
@@ -95,7 +78,7 @@ impl JobPool {
 
     /// How many jobs are queued and running, and how many have finished and been stolen.
     pub fn stats(&self) -> Stats {
-        Stats::of(self.shared())
+        self.shared().stats()
     }
 
     /// Stops accepting jobs, without waiting. Returns whether this call was the one that did.
@@ -132,6 +115,7 @@ impl JobPool {
     /// ```
     pub async fn shutdown(&self) {
         if self.close_and_may_wait() {
+            let _clock = ClockHold::current();
             let _ = self.0.all_gone.recv().await;
             self.join_threads();
         }

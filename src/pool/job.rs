@@ -1,8 +1,9 @@
 //! The handle to a job's result.
 
+use super::context::ClockHold;
 use super::error::JobError;
-use super::raw::{self, Entry, Outcome};
-use super::shared::Shared;
+use super::raw::{Claim, Outcome};
+use super::shared::{Place, Shared};
 use super::worker::Worker;
 use crate::primitives::Arc;
 use crate::wait::budget::{self, Refusals};
@@ -43,6 +44,7 @@ use std::time::Duration;
 pub struct Job<R> {
     outcome: Outcome<R>,
     pool: Arc<Shared>,
+    place: Place,
     /// Whether it has been polled or waited for. It is then no longer worth spinning for.
     awaited: bool,
     refusals: Refusals,
@@ -54,13 +56,8 @@ impl<R> RefUnwindSafe for Job<R> {}
 
 impl<R> Job<R> {
     #[inline]
-    pub(super) fn new<F>(pool: &Arc<Shared>, work: F) -> (Entry, Self)
-    where
-        F: FnOnce() -> R + Send + 'static,
-        R: Send + 'static,
-    {
-        let (entry, outcome) = raw::job(work);
-        (entry, Self { outcome, pool: Arc::clone(pool), awaited: false, refusals: Refusals::NONE })
+    pub(super) fn new(pool: &Arc<Shared>, place: Place, outcome: Outcome<R>) -> Self {
+        Self { outcome, pool: Arc::clone(pool), place, awaited: false, refusals: Refusals::NONE }
     }
 
     /// Blocks the thread until the job has finished.
@@ -109,8 +106,7 @@ impl<R> Job<R> {
 
     /// Keeps the job from starting, and drops its closure. Returns `false` if it is too late.
     ///
-    /// Its place in the queue is freed when a worker reaches it, which keeps the queue's memory
-    /// bounded however many jobs are cancelled.
+    /// Its room in the queue is free at once, and goes to a waiting `submit` if there is one.
     ///
     /// # Examples
     ///
@@ -120,10 +116,15 @@ impl<R> Job<R> {
     /// assert_eq!(job.wait().is_err_and(|error| error.is_cancelled()), cancelled);
     /// ```
     pub fn cancel(&self) -> bool {
-        let Some(claim) = self.outcome.claim() else { return false };
-        self.pool.note_spent_entry();
+        let Some(claim) = self.withdraw() else { return false };
         claim.refuse(JobError::CANCELLED);
+        Worker::with_own(&self.pool, |worker| worker.map(Worker::sweep));
         true
+    }
+
+    /// Claims the job ahead of the workers.
+    fn withdraw(&self) -> Option<Claim<'_>> {
+        self.outcome.claim().inspect(|_| self.pool.withdraw(self.place))
     }
 
     /// Whether the job has returned, panicked, or been cancelled or discarded.
@@ -134,7 +135,7 @@ impl<R> Job<R> {
     /// Runs the job now, if it has not started and this thread is a worker of its pool.
     fn run_here(&self) -> bool {
         Worker::with_own(&self.pool, |worker| {
-            let claimed = worker.and_then(|worker| Some((worker, self.outcome.claim()?)));
+            let claimed = worker.and_then(|worker| Some((worker, self.withdraw()?)));
             claimed.map(|(worker, claim)| worker.run_awaited(claim)).is_some()
         })
     }
@@ -171,7 +172,9 @@ impl<R> Future for Job<R> {
         }
         job.look_briefly();
         ready!(job.refusals.poll(caller, || job.outcome.is_ready()));
-        let outcome = ready!(job.outcome.poll(caller.waker));
+        // The job may have been started before the clock was paused, or from another thread.
+        let holding = if job.is_finished() { None } else { ClockHold::until_woken(caller.waker) };
+        let outcome = ready!(job.outcome.poll(holding.as_ref().unwrap_or(caller.waker)));
         budget::charge(caller.kind());
         Poll::Ready(outcome)
     }

@@ -5,10 +5,14 @@
 //! | start a job, without waiting | [`JobPool::spawn`] |
 //! | start one when the queue has room | [`JobPool::submit`], [`JobPool::try_submit`] |
 //! | get its result, or its panic | await the [`Job`], or [`Job::wait`] |
+//! | loop over a slice, a vector or a range | [`map`], [`map_reduce`], [`for_each`], and their `try_` forms |
 //! | split work that borrows from the stack | [`join`], [`scope`] |
+//! | configure the global pool | [`Builder::build_global`] |
 //! | finish | [`JobPool::shutdown`], [`JobPool::shutdown_now`] |
 //!
-//! The pool runs with any executor, or none.
+//! The pool runs with any executor, or none. With the feature `tokio`, work runs in the `tracing` span
+//! that it was started in. With `test-util`, tokio's paused clock waits for jobs, as it does for
+//! `spawn_blocking`.
 //!
 //! # Waiting inside a job
 //!
@@ -44,19 +48,26 @@
 #![deny(unsafe_code)]
 
 mod builder;
+mod context;
 mod error;
 mod fork_join;
+mod global;
 mod handle;
 mod inbox;
 mod job;
+mod loops;
 mod patience;
 #[expect(unsafe_code, reason = "how jobs are represented")]
 mod raw;
+mod relief;
 mod shared;
 mod sleep;
 mod stack;
 mod stats;
+mod strays;
 mod submit;
+mod threads;
+mod waiting;
 mod worker;
 
 pub use builder::Builder;
@@ -64,6 +75,7 @@ pub use error::{BuildError, JobError};
 pub use fork_join::{join, scope};
 pub use handle::JobPool;
 pub use job::Job;
+pub use loops::{Items, for_each, map, map_reduce, try_for_each, try_map, try_map_reduce};
 pub use raw::Scope;
 pub use stats::Stats;
 

@@ -53,6 +53,22 @@ impl Patience {
     }
 }
 
+/// How long a thief leaves a fork to its owner: about what a theft costs them both. Longer is better
+/// for short loops, and delays every theft. Set by the short loops of the pool race.
+const HESITATION: Duration = Duration::from_micros(1);
+
+/// Waits for [`HESITATION`], and returns whether it got that far without being `called_off`.
+pub(super) fn hesitate(called_off: impl Fn() -> bool) -> bool {
+    let start = Instant::now();
+    while !called_off() {
+        if start.elapsed() >= HESITATION {
+            return true;
+        }
+        pause(2);
+    }
+    false
+}
+
 /// Whether a pool has lately been finishing jobs as fast as they come, so that a caller does better
 /// to look for its result than to park.
 ///

@@ -1,19 +1,43 @@
 //! What a pool's workers and handles share: every place where work can wait.
 
-use super::builder::Threads;
 use super::error::JobError;
 use super::inbox::Inbox;
 use super::patience::Pace;
-use super::raw::deque::Stealer;
+use super::raw::deque::{Owner, Stealer};
 use super::raw::{Entry, Fork};
 use super::sleep::{Family, Sleep};
-use super::stats::Tally;
-use super::worker::Deques;
-use crate::primitives::{AtomicBool, AtomicU64, AtomicUsize, Mutex, contain};
+use super::stats::{Stats, Tally};
+use super::strays::Strays;
+use super::threads::Threads;
+use crate::primitives::{AtomicBool, AtomicU64, AtomicUsize, contain};
 use crate::wait::Look;
 use crossbeam_utils::CachePadded;
-use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+/// Where a job was queued.
+#[derive(Clone, Copy)]
+pub(super) enum Place {
+    Inbox,
+    /// A worker's deque, where it takes no room.
+    Deque,
+}
+
+/// The ends of a worker's deques that only it uses.
+pub(super) struct Deques {
+    pub(super) jobs: Owner<Entry>,
+    pub(super) forks: Owner<Fork>,
+}
+
+impl Deques {
+    pub(super) fn new() -> Self {
+        Self { jobs: Owner::new(), forks: Owner::new() }
+    }
+
+    pub(super) fn trim(&self) {
+        self.jobs.trim();
+        self.forks.trim();
+    }
+}
 
 /// What others can see of one worker.
 pub(super) struct Seat {
@@ -43,17 +67,14 @@ impl Seat {
 pub(super) struct Shared {
     pub(super) inbox: Inbox,
     pub(super) seats: Box<[Seat]>,
-    /// Forks that no worker's deque can hold, because it is not working for their family.
-    strays: Mutex<VecDeque<Fork>>,
-    /// Whether there are any. Written under their lock, and ordered by the fences in `sleep`.
-    has_strays: AtomicBool,
+    pub(super) strays: Strays,
     pub(super) sleep: Sleep,
     pub(super) pace: CachePadded<Pace>,
     /// Whether jobs are discarded instead of started.
     discarding: AtomicBool,
-    /// Entries still queued whose job was cancelled or run by its waiter. For a moment it can be
+    /// Entries still in a deque whose job was cancelled or run by its waiter. For a moment it can be
     /// below zero, and wrap. Only for the counters, so it is `Relaxed`.
-    pub(super) spent_entries: CachePadded<AtomicUsize>,
+    spent_entries: CachePadded<AtomicUsize>,
     pub(super) threads: Threads,
 }
 
@@ -70,8 +91,7 @@ impl Shared {
         Self {
             inbox: Inbox::new(capacity),
             seats: (0..).zip(deques).map(seat).collect(),
-            strays: Mutex::new(VecDeque::new()),
-            has_strays: AtomicBool::new(false),
+            strays: Strays::new(),
             sleep: Sleep::new(deques.len()),
             pace: CachePadded::default(),
             discarding: AtomicBool::new(false),
@@ -82,41 +102,29 @@ impl Shared {
 
     /// Whether there is anything for an idle worker to do.
     pub(super) fn has_work(&self) -> bool {
-        self.inbox.len() > 0
-            || self.has_strays.load(Relaxed)
+        !self.inbox.is_empty()
+            || !self.strays.is_empty()
             || self.seats.iter().any(|seat| !seat.jobs.is_empty() || !seat.forks.is_empty())
     }
 
     /// Whether there is anything for a helper of `family` to do.
     pub(super) fn has_forks_of(&self, family: Family) -> bool {
-        self.seats.iter().any(|seat| seat.offers(family))
-            || (self.has_strays.load(Relaxed)
-                && self.strays.lock().iter().any(|fork| fork.family() == family))
+        self.seats.iter().any(|seat| seat.offers(family)) || self.strays.has(family)
     }
 
     /// Queues forks of one family where any worker that may run them will find them.
     pub(super) fn push_strays(&self, family: Family, forks: impl IntoIterator<Item = Fork>) {
-        let mut strays = self.strays.lock();
-        strays.extend(forks);
-        self.has_strays.store(!strays.is_empty(), Relaxed);
-        drop(strays);
+        self.strays.extend(forks);
         self.sleep.announce_fork(family);
     }
 
-    /// Takes the newest stray of `family`, or the oldest of all.
-    #[inline]
-    pub(super) fn pop_stray(&self, family: Option<Family>) -> Option<Fork> {
-        if !self.has_strays.load(Relaxed) {
-            return None;
-        }
-        let mut strays = self.strays.lock();
-        let index = match family {
-            Some(family) => strays.iter().rposition(|fork| fork.family() == family)?,
-            None => 0,
-        };
-        let fork = strays.remove(index);
-        self.has_strays.store(!strays.is_empty(), Relaxed);
-        fork
+    pub(super) fn stats(&self) -> Stats {
+        let entries: usize = self.seats.iter().map(|seat| seat.jobs.len()).sum();
+        let spent = self.spent_entries.load(Relaxed).cast_signed();
+        let queued = self.inbox.queued() + entries.saturating_add_signed(-spent);
+        let mut stats = Stats { queued, ..Stats::default() };
+        self.seats.iter().for_each(|seat| seat.activity.tally.add_to(&mut stats));
+        stats
     }
 
     /// Refuses jobs from outside. Returns whether this call was the one that did.
@@ -135,8 +143,13 @@ impl Shared {
         // discarded finds the pool closed.
         self.discarding.store(true, Release);
         self.close();
-        let spawned = || self.seats.iter().find_map(|seat| seat.jobs.steal());
-        while let Some(entry) = self.inbox.pop(Look::Sure).or_else(spawned) {
+        while let Some(entry) = self.inbox.pop(Look::Sure) {
+            if let Some(claim) = entry.claim() {
+                self.inbox.release();
+                claim.refuse(JobError::DISCARDED);
+            }
+        }
+        while let Some(entry) = self.seats.iter().find_map(|seat| seat.jobs.steal()) {
             match entry.claim() {
                 Some(claim) => claim.refuse(JobError::DISCARDED),
                 None => self.forget_spent_entry(),
@@ -149,12 +162,18 @@ impl Shared {
         self.discarding.load(Acquire)
     }
 
-    /// Notes that a job was claimed through its handle, and left its entry in a queue.
-    pub(super) fn note_spent_entry(&self) {
-        self.spent_entries.fetch_add(1, Relaxed);
+    /// Notes that a job was claimed through its handle, and has left a spent entry in its `place`.
+    pub(super) fn withdraw(&self, place: Place) {
+        match place {
+            Place::Inbox => {
+                self.inbox.release();
+                self.inbox.purge();
+            }
+            Place::Deque => _ = self.spent_entries.fetch_add(1, Relaxed),
+        }
     }
 
-    /// Notes that such an entry has left its queue.
+    /// Notes that a spent entry has left a deque.
     pub(super) fn forget_spent_entry(&self) {
         self.spent_entries.fetch_sub(1, Relaxed);
     }

@@ -30,7 +30,7 @@ use crossbeam_utils::CachePadded;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 /// Names one run of one job, and all the pieces that it forks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Family(pub(super) u64);
 
 /// How many workers are in each state but busy.

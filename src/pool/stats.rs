@@ -1,6 +1,5 @@
 //! Counting jobs.
 
-use super::shared::Shared;
 use crate::primitives::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -57,19 +56,11 @@ pub(super) struct Tally {
     pub(super) stolen: Count,
 }
 
-impl Stats {
-    pub(super) fn of(pool: &Shared) -> Self {
-        let mut stats = Self { queued: pool.inbox.len(), ..Self::default() };
-        for seat in &pool.seats {
-            let tally = &seat.activity.tally;
-            let finished = tally.finished.get();
-            stats.queued += seat.jobs.len();
-            stats.running += (tally.started.get() - finished) as usize;
-            stats.finished += finished;
-            stats.stolen += tally.stolen.get();
-        }
-        let spent = pool.spent_entries.load(Relaxed).cast_signed();
-        stats.queued = stats.queued.saturating_add_signed(-spent);
-        stats
+impl Tally {
+    pub(super) fn add_to(&self, stats: &mut Stats) {
+        let finished = self.finished.get();
+        stats.running += (self.started.get() - finished) as usize;
+        stats.finished += finished;
+        stats.stolen += self.stolen.get();
     }
 }

@@ -1,9 +1,11 @@
 //! Starting jobs.
 
+use super::context::Context;
 use super::error::JobError;
 use super::handle::JobPool;
 use super::job::Job;
-use super::raw::Entry;
+use super::raw::{self, Entry, Outcome};
+use super::shared::Place;
 use super::worker::Worker;
 use crate::error::{SendError, SendTimeoutError, TrySendError};
 use crate::wait::{Caller, Closed, Deadline, Miss, Operation, Quick, Waiter, block_on};
@@ -29,25 +31,30 @@ impl JobPool {
         F: FnOnce() -> R + Send + 'static,
         R: Send + 'static,
     {
-        let (entry, job) = Job::new(self.shared(), work);
-        self.queue(entry);
-        job
+        let (entry, outcome) = raw::job(work, Context::current());
+        self.start(entry, outcome)
+    }
+
+    #[inline]
+    pub(super) fn start<R>(&self, entry: Entry, outcome: Outcome<R>) -> Job<R> {
+        Job::new(self.shared(), self.queue(entry), outcome)
     }
 
     /// Queues a job on the current worker's deque, or else in the inbox.
-    fn queue(&self, entry: Entry) {
+    fn queue(&self, entry: Entry) -> Place {
         let pool = self.shared();
-        let refused = Worker::with_own(pool, |worker| match worker {
-            Some(_) if pool.is_discarding() => Err(entry),
+        let (place, queued) = Worker::with_own(pool, |worker| match worker {
+            Some(_) if pool.is_discarding() => (Place::Deque, Err(entry)),
             Some(worker) => {
                 worker.push_job(entry);
-                Ok(())
+                (Place::Deque, Ok(()))
             }
-            None => pool.inbox.push(entry).map(|()| pool.sleep.announce_job()),
+            None => (Place::Inbox, pool.inbox.push(entry).map(|()| pool.sleep.announce_job())),
         });
-        if let Some(claim) = refused.err().as_ref().and_then(Entry::claim) {
+        if let Some(claim) = queued.err().as_ref().and_then(Entry::claim) {
             claim.refuse(JobError::DISCARDED);
         }
+        place
     }
 
     /// Queues `work` if there is room. The error hands it back.
@@ -75,17 +82,16 @@ impl JobPool {
         F: FnOnce() -> R + Send + 'static,
         R: Send + 'static,
     {
-        let pool = self.shared();
+        let (pool, context) = (self.shared(), Context::current());
         let room = match pool.inbox.admit(claimed) {
             Ok(room) => room,
             Err(Miss::Closed) => return Err(TrySendError::Closed(work)),
             Err(_) => return Err(TrySendError::Full(work)),
         };
-        let (entry, job) = Job::new(pool, work);
-        assert!(pool.inbox.push(entry).is_ok(), "the inbox closed while its gate was held");
-        drop(room);
+        let (entry, outcome) = raw::job(work, context);
+        room.fill(entry);
         pool.sleep.announce_job();
-        Ok(job)
+        Ok(Job::new(pool, Place::Inbox, outcome))
     }
 
     /// Queues `work`, waiting for room. If the pool is closed, the error hands it back.

@@ -1,30 +1,19 @@
-//! A worker: its loop, and what it does while its job waits.
-//!
-//! # What a waiting worker may run
-//!
-//! The simple rule is "anything". But whatever it runs lands on top of the waiting job, which cannot
-//! go on until that returns. If the newcomer waits for the job beneath it, both hang, although the
-//! program has no cycle. So a waiting worker runs only what its job needs anyway: the job that it
-//! waits for, or forks of its own [`Family`]. Every *job* on a stack is then needed by all those
-//! beneath it, and a wait for one of them would have been a cycle in any schedule. Within one job, a
-//! piece can land on a sibling that does not need it, so pieces may not block on each other.
-//!
-//! A worker's deque of forks holds one family at a time, which its seat advertises, so a helper knows
-//! where to steal. A fork that turns out to be a stranger's joins the pool's strays.
+//! A worker's loop: finding work, and running it.
 //!
 //! The scheduling is Blumofe and Leiserson's work stealing.
 
 use super::error::JobError;
-use super::patience::Patience;
-use super::raw::deque::Owner;
+use super::patience::{self, Patience};
+use super::raw::deque::{self, Stealer};
 use super::raw::{Claim, Entry, Fork};
-use super::shared::{Seat, Shared};
+use super::shared::{Deques, Seat, Shared};
 use super::sleep::Family;
 use super::stack::Stack;
 use crate::primitives::Arc;
 use crate::wait::Look;
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
+use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
@@ -32,22 +21,8 @@ use std::time::Instant;
 /// many turns it takes the oldest outside job instead, and once its own oldest, so none starves.
 const FAIR_TURNS: u32 = 32;
 
-/// The ends of a worker's deques that only it uses.
-pub(super) struct Deques {
-    pub(super) jobs: Owner<Entry>,
-    pub(super) forks: Owner<Fork>,
-}
-
-impl Deques {
-    pub(super) fn new() -> Self {
-        Self { jobs: Owner::new(), forks: Owner::new() }
-    }
-
-    fn trim(&self) {
-        self.jobs.trim();
-        self.forks.trim();
-    }
-}
+/// A deque with this many forks has more than its owner is about to take back.
+const BACKLOG: usize = 8;
 
 enum Work {
     /// A job from the inbox.
@@ -65,6 +40,8 @@ pub(super) struct Worker {
     /// Whose work it is doing.
     family: Cell<Family>,
     pub(super) stack: Stack,
+    /// How long its deque of jobs may get before it is searched for spent entries.
+    pub(super) purge_at: Cell<usize>,
 }
 
 thread_local! {
@@ -88,8 +65,8 @@ impl Worker {
 
     /// Calls `action` with the worker that this thread is, if it is one of `pool`'s.
     #[inline]
-    pub(super) fn with_own<R>(pool: &Arc<Shared>, action: impl FnOnce(Option<&Self>) -> R) -> R {
-        Self::with_current(|worker| action(worker.filter(|worker| Arc::ptr_eq(&worker.pool, pool))))
+    pub(super) fn with_own<R>(pool: &Shared, action: impl FnOnce(Option<&Self>) -> R) -> R {
+        Self::with_current(|worker| action(worker.filter(|worker| ptr::eq(&*worker.pool, pool))))
     }
 
     /// Whether this is one of `pool`'s threads, even one that is past its last job.
@@ -111,13 +88,15 @@ impl Worker {
             deques: RefCell::new(deques),
             family: Cell::new(Family(pool.seats[index].activity.family.load(Relaxed))),
             stack: Stack::from_here(pool.threads.stack_size),
+            purge_at: Cell::new(0),
         };
         CURRENT.with(|current| current.replace(Some(worker)));
         Self::with_current(|worker| action(worker.expect("the worker was just set")));
         CURRENT.with(|current| current.take()).expect("the worker is still set").deques.into_inner()
     }
 
-    fn seat(&self) -> &Seat {
+    #[inline]
+    pub(super) fn seat(&self) -> &Seat {
         &self.pool.seats[self.index]
     }
 
@@ -127,7 +106,7 @@ impl Worker {
     }
 
     /// The deque of forks must be empty.
-    fn adopt(&self, family: Family) {
+    pub(super) fn adopt(&self, family: Family) {
         self.family.set(family);
         self.seat().activity.family.store(family.0, Relaxed);
     }
@@ -142,6 +121,10 @@ impl Worker {
             while let Some(work) = self.find(turn) {
                 self.perform(work, || ());
                 (jobs, turn) = (jobs.saturating_add(1), (turn + 1) % FAIR_TURNS);
+                // A pool that is never out of work has had its bursts too.
+                if turn == 0 {
+                    self.deques.borrow().trim();
+                }
             }
             self.deques.borrow().trim();
             out_of_work = Instant::now();
@@ -154,12 +137,17 @@ impl Worker {
     #[inline]
     fn perform(&self, work: Work, become_busy: impl FnOnce()) {
         match work {
-            Work::Outside(ref entry) | Work::Job(ref entry) => {
+            Work::Outside(entry) => {
                 let claim = entry.claim();
                 become_busy();
-                if matches!(work, Work::Outside(_)) {
-                    self.pool.inbox.announce_room();
+                if let Some(claim) = claim {
+                    self.pool.inbox.release();
+                    self.run_job(claim);
                 }
+            }
+            Work::Job(entry) => {
+                let claim = entry.claim();
+                become_busy();
                 match claim {
                     Some(claim) => self.run_job(claim),
                     None => self.pool.forget_spent_entry(),
@@ -169,10 +157,10 @@ impl Worker {
                 become_busy();
                 let own = self.family();
                 self.adopt(fork.family());
-                fork.run(self);
+                fork.run(&self.pool.sleep);
                 // A piece of a scope can leave more behind.
                 while let Some(fork) = self.pop_fork() {
-                    fork.run(self);
+                    fork.run(&self.pool.sleep);
                 }
                 // A waker or a destructor that runs between jobs may fork. If it helped a stranger's
                 // family meanwhile, it could leave pieces behind for the next job to hide.
@@ -197,16 +185,17 @@ impl Worker {
     #[inline]
     fn find_elsewhere(&self) -> Option<Work> {
         (self.pool.inbox.pop(Look::Glance).map(Work::Outside))
-            .or_else(|| self.pool.pop_stray(None).map(Work::Fork))
+            .or_else(|| self.pool.strays.pop(None).map(Work::Fork))
             .or_else(|| {
                 self.rob(|seat| {
-                    seat.jobs.steal().map(Work::Job).or_else(|| seat.forks.steal().map(Work::Fork))
+                    let fork = || steal_fork(&seat.forks, || false).map(Work::Fork);
+                    seat.jobs.steal().map(Work::Job).or_else(fork)
                 })
             })
     }
 
     /// Tries `take` on the other seats, starting with the next, so that thieves spread out.
-    fn rob<T>(&self, take: impl FnMut(&Seat) -> Option<T>) -> Option<T> {
+    pub(super) fn rob<T>(&self, take: impl FnMut(&Seat) -> Option<T>) -> Option<T> {
         let (before, rest) = self.pool.seats.split_at(self.index);
         let loot = rest[1..].iter().chain(before).find_map(take)?;
         self.seat().activity.tally.stolen.increment();
@@ -223,6 +212,8 @@ impl Worker {
         let allowed = if crowded { Patience::NONE } else { *patience };
         let mut found = allowed.search(since, || self.find_elsewhere());
         while found.is_none() {
+            // The last worker to get here finds no other pinned.
+            deque::free_large_rings();
             if !pool.sleep.idle(self.index, || pool.has_work()) {
                 return None;
             }
@@ -237,7 +228,7 @@ impl Worker {
     }
 
     /// Runs a job as the founder of a new family. The deque of forks must be empty.
-    fn run_job(&self, claim: Claim<'_>) {
+    pub(super) fn run_job(&self, claim: Claim<'_>) {
         if self.pool.is_discarding() {
             return claim.refuse(JobError::DISCARDED);
         }
@@ -249,84 +240,25 @@ impl Worker {
         });
     }
 
-    /// Runs a job that the current one is waiting for, and that was claimed through its handle.
-    pub(super) fn run_awaited(&self, claim: Claim<'_>) {
-        self.pool.note_spent_entry();
-        let family = self.family();
-        if !self.deques.borrow().forks.is_empty() {
-            self.pool.push_strays(family, std::iter::from_fn(|| self.seat().forks.steal()));
-        }
-        self.with_room(|worker| worker.run_job(claim));
-        self.adopt(family);
-        self.sweep();
-    }
-
-    /// Drops the spent entries on top of the deque, or a job that spawns and waits in a loop would
-    /// pile them up.
-    fn sweep(&self) {
-        loop {
-            let Some(entry) = self.deques.borrow().jobs.pop() else { return };
-            if !entry.is_claimed() {
-                // Announced again, since a searcher may have missed it while it was out.
-                return self.push_job(entry);
-            }
-            self.pool.forget_spent_entry();
-        }
-    }
-
     pub(super) fn push_job(&self, entry: Entry) {
         self.deques.borrow().jobs.push(entry);
         self.pool.sleep.announce_job();
-    }
-
-    /// Offers a fork of the current family to other workers.
-    pub(super) fn push_fork(&self, fork: Fork) {
-        self.deques.borrow().forks.push(fork);
-        self.pool.sleep.announce_fork(self.family());
-    }
-
-    /// Like `push_fork`, for a half of a `join`, which is too frequent for a fence each time.
-    ///
-    /// Only the first in the deque is announced. Nobody who could take it sleeps while it is there,
-    /// and its thief wakes a successor for the rest. If the theft and a push cross, that successor
-    /// can come late, but nothing is stranded: the worker runs an unstolen half itself.
-    #[inline]
-    pub(super) fn push_half(&self, fork: Fork) {
-        let deques = self.deques.borrow();
-        let first = deques.forks.is_empty();
-        deques.forks.push(fork);
-        if first {
-            self.pool.sleep.announce_fork(self.family());
-        }
     }
 
     #[inline]
     pub(super) fn pop_fork(&self) -> Option<Fork> {
         self.deques.borrow().forks.pop()
     }
+}
 
-    /// Runs forks of the current family until `done`. Whoever makes that true must announce it.
-    pub(super) fn help_until(&self, done: &dyn Fn() -> bool) {
-        let (pool, family) = (&*self.pool, self.family());
-        let look = || if done() { Some(None) } else { self.find_kin(family).map(Some) };
-        loop {
-            match look().or_else(|| Patience::FULL.search(Instant::now(), look)) {
-                Some(Some(fork)) => fork.run(self),
-                Some(None) => return,
-                None => pool.sleep.help(self.index, family, || done() || pool.has_forks_of(family)),
-            }
-        }
-    }
-
-    fn find_kin(&self, family: Family) -> Option<Fork> {
-        let fork = (self.pop_fork())
-            .or_else(|| self.pool.pop_stray(Some(family)))
-            .or_else(|| self.rob(|seat| seat.offers(family).then(|| seat.forks.steal())?))?;
-        if fork.family() == family {
-            return Some(fork);
-        }
-        // The victim changed families between our look and the theft.
-        self.pool.push_strays(fork.family(), [fork]);
-        None
+/// Steals the oldest of `forks`, unless its owner comes back for it within a moment, or the thief
+/// is `called_off`. Moving a fork to another core costs more than a short one takes to run.
+#[inline]
+pub(super) fn steal_fork(forks: &Stealer<Fork>, called_off: impl Fn() -> bool) -> Option<Fork> {
+    let oldest = forks.front();
+    match forks.len() {
+        0 => None,
+        1..BACKLOG if !patience::hesitate(called_off) || forks.front() != oldest => None,
+        _ => forks.steal(),
     }
 }

@@ -30,4 +30,3 @@ pub use seg::{SegQueue, SegQueueIntoIter};
 pub(crate) use array::Ring;
 pub(crate) use dual::{Exchange, Pledge, Visit};
 pub(crate) use growing::GrowingRing;
-pub(crate) use seg::Chain;

@@ -151,3 +151,49 @@ fn job_and_its_result_must_be_send() {
     ];
     check(cases.map(|code| Case::new(code, ["Box", "Rc"], NOT_SEND)));
 }
+
+#[test]
+fn loops_share_only_what_threads_may() {
+    let cases = |on: &str| {
+        let case = |code: &str, fillings, error| {
+            let code = format!("(pool: JobPool) {{ {} }}", code.replace("ON ", on));
+            Case::new(&code, fillings, error)
+        };
+        const NO_ITEMS: &str = "error[E0277]";
+        [
+            case("ON for_each(&[$::new(1)][..], |_| ());", ["Box", "Cell"], NO_ITEMS),
+            case("ON for_each(&mut [$::new(1)][..], |_| ());", ["Cell", "Rc"], NO_ITEMS),
+            case("ON for_each(vec![$::new(1)], |_| ());", ["Cell", "Rc"], NO_ITEMS),
+            case(
+                "let it = $::new(1); ON for_each(0..2, |_| drop(&it));",
+                ["Box", "Cell"],
+                NOT_SYNC,
+            ),
+            case("ON map(0..2, |_| $::new(1));", ["Cell", "Rc"], NOT_SEND),
+            case("ON map_reduce(0..2, |_| $::new(1), |a, _| a);", ["Cell", "Rc"], NOT_SEND),
+            case("ON try_for_each(0..2, |_| Err($::new(1)));", ["Cell", "Rc"], NOT_SEND),
+            case(
+                "let it = $::new(1); ON map_reduce(0..2, |_| (), |_, _| drop(&it));",
+                ["Box", "Cell"],
+                NOT_SYNC,
+            ),
+            case(
+                "let mut sum = 0; ON for_each(0..2, |n| drop(sum $ n));",
+                ["+", "+="],
+                "error[E0594]: cannot assign to `sum`",
+            ),
+            case(
+                "let (mut a, b) = ([1], [1]); ON for_each(&mut a[..], |n| *n += $[0]);",
+                ["b", "a"],
+                "error[E0502]: cannot borrow",
+            ),
+            case(
+                "let it; { let local = [1]; it = ON map(&$[..], |n| n); } drop(it);",
+                ["[1]", "local"],
+                DANGLES,
+            ),
+            case("ON map(vec![1], |n| $);", ["n", "&n"], "error[E0515]: cannot return"),
+        ]
+    };
+    check(["", "pool."].into_iter().flat_map(cases));
+}

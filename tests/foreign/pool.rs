@@ -18,6 +18,7 @@ fn exercise(pool: &JobPool, done: &Arc<AtomicUsize>) -> impl Fn() + Clone + Send
         let sum = AtomicUsize::new(left + right);
         pool.scope(|scope| scope.spawn(|| _ = sum.fetch_add(1, SeqCst)));
         pool.spawn(|| ()).cancel();
+        assert_eq!(pool.map(0..3, |number| number), [0, 1, 2]);
         let waited: usize = jobs.into_iter().map(|job| job.wait().unwrap()).sum();
         assert_eq!(sum.into_inner() + waited, 5);
         done.fetch_add(1, SeqCst);
@@ -96,6 +97,21 @@ fn second_payload_of_a_scope_may_panic_or_use_the_pool() {
             });
         }));
     });
+}
+
+#[test]
+fn leftovers_of_a_stopped_loop_may_panic_or_use_the_pool() {
+    /// Runs a loop whose second item fails, with `value` at `index`.
+    fn stop_beside(pool: &JobPool, index: usize, value: OnDrop) {
+        let mut items = vec![Ok(None), Err(None), Ok(None), Err(None)];
+        let (Ok(place) | Err(place)) = &mut items[index];
+        *place = Some(value);
+        panics(|| pool.try_map(items, |item| item));
+    }
+
+    dropped_by_the_pool(|pool, result| stop_beside(pool, 0, result));
+    dropped_by_the_pool(|pool, item| stop_beside(pool, 2, item));
+    dropped_by_the_pool(|pool, later_error| stop_beside(pool, 3, later_error));
 }
 
 #[test]

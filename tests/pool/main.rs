@@ -6,11 +6,18 @@
 mod support;
 
 mod builder;
+mod cancel;
+#[cfg(feature = "test-util")]
+mod clock;
 mod fork_join;
 mod jobs;
+mod loops;
 mod nesting;
 mod scheduling;
 mod shutdown;
+// `.ci/slim` has no subscriber.
+#[cfg(all(feature = "tokio", not(any(handover_slow, miri))))]
+mod spans;
 mod submit;
 mod wakers;
 

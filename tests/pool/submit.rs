@@ -6,7 +6,7 @@ use std::thread;
 use std::time::Duration;
 
 /// A pool whose one worker is held, with room for `capacity` jobs.
-fn stalled(capacity: usize) -> (JobPool, Hold) {
+pub fn stalled(capacity: usize) -> (JobPool, Hold) {
     let pool = JobPool::builder().threads(1).queue_capacity(capacity).build().unwrap();
     let held = hold(&pool);
     (pool, held)
@@ -134,8 +134,11 @@ fn job_that_submits_to_its_own_full_queue_does_not_hang() {
 #[cfg(feature = "tokio")]
 #[tokio::test(start_paused = true)]
 async fn timed_submit_hands_the_closure_back() {
+    // With `test-util`, the clock would wait for jobs that were started while it was paused.
+    tokio::time::resume();
     let (pool, held) = stalled(1);
     pool.spawn(|| ());
+    tokio::time::pause();
     let refusal = pool.submit_timeout(|| 7, Duration::from_secs(5)).await.unwrap_err();
     assert!(refusal.is_timeout());
     tokio::time::resume();

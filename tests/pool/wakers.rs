@@ -2,8 +2,9 @@
 
 use crate::support::{OnDrop, Task, eventually, waker_fn, watchdog};
 use crate::{hold, pool};
-use handover::pool::JobPool;
+use handover::pool::{JobPool, scope};
 use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, mpsc};
 use std::task::{Context, Waker};
 
@@ -70,4 +71,45 @@ fn workers_thread_local_can_shut_the_pool_down_as_it_is_dropped() {
     pool.spawn(move || LAST.set(Some(guard)));
     pool.close();
     eventually(|| finished.try_recv().is_ok());
+}
+
+/// A waker runs between jobs. If the worker still counted as one of the family whose piece it last
+/// stole, the waker's own scope would run that family's pieces.
+#[test]
+fn waker_that_forks_is_a_stranger_to_the_family_that_its_worker_last_helped() {
+    fn from_another_thread(action: impl FnOnce() + Send) {
+        std::thread::scope(|threads| drop(threads.spawn(action)));
+    }
+
+    watchdog(|| {
+        let (pool, step) = (tight(2), Arc::new(AtomicUsize::new(0)));
+        let shared = Arc::clone(&step);
+        let waker = waker_fn(move || {
+            scope(|own| {
+                from_another_thread(|| own.spawn(|| ()));
+                shared.store(3, SeqCst);
+                eventually(|| shared.load(SeqCst) == 4);
+            });
+            shared.store(5, SeqCst);
+        });
+        let reach = |wanted| eventually(|| step.load(SeqCst) == wanted);
+        let mut submit = Box::pin(pool.submit(|| ()));
+        pool.scope(|family| {
+            family.spawn(|| {
+                step.store(1, SeqCst);
+                reach(2);
+            });
+            reach(1);
+            // Both workers are busy, so this fills the queue. The thief is next to take from it.
+            from_another_thread(|| {
+                pool.spawn(|| ());
+                assert!(submit.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+            });
+            step.store(2, SeqCst);
+            reach(3);
+            from_another_thread(|| family.spawn(|| assert_eq!(step.load(SeqCst), 5)));
+            step.store(4, SeqCst);
+            reach(5);
+        });
+    });
 }

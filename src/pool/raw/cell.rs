@@ -5,6 +5,7 @@
 //! the claimant until it fires `done`, and to the `Outcome` afterwards.
 
 use super::deque::Pointer;
+use crate::pool::context::{ClockHold, Context};
 use crate::pool::error::JobError;
 use crate::primitives::{Arc, AtomicBool, UnsafeCell, contain};
 use crate::wait::Signal;
@@ -14,7 +15,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Poll, Waker, ready};
 
 enum Stage<F, R> {
-    Queued(F),
+    Queued(F, Context),
     Finished(Result<R, JobError>),
     /// The closure is running, or the result has been taken.
     Empty,
@@ -53,11 +54,12 @@ trait Runnable: Send + Sync {
     fn header(&self) -> &Header;
 
     /// Replaces the closure with its result, or with `refusal` if there is one. Never unwinds.
+    /// Returns the job's hold on the clock.
     ///
     /// # Safety
     ///
     /// The caller must be the claimant, and must not have fired `done`.
-    unsafe fn settle(&self, refusal: Option<JobError>);
+    unsafe fn settle(&self, refusal: Option<JobError>) -> ClockHold;
 }
 
 /// A cell, without the type of its closure.
@@ -73,20 +75,24 @@ impl<F: FnOnce() -> R + Send, R: Send> Runnable for Cell<F, R> {
         &self.header
     }
 
-    unsafe fn settle(&self, refusal: Option<JobError>) {
+    unsafe fn settle(&self, refusal: Option<JobError>) -> ClockHold {
         // SAFETY: the stage is the claimant's.
-        let Stage::Queued(work) = (unsafe { self.replace(Stage::Empty) }) else {
+        let Stage::Queued(work, context) = (unsafe { self.replace(Stage::Empty) }) else {
             unreachable!("a job is claimed once")
         };
+        let clock = context.clock();
         let result = match refusal {
-            None => catch_unwind(AssertUnwindSafe(work)).map_err(JobError::panicked),
+            None => {
+                catch_unwind(AssertUnwindSafe(|| context.run(work))).map_err(JobError::panicked)
+            }
             Some(refusal) => {
-                contain(|| drop(work));
+                contain(|| drop((work, context)));
                 Err(refusal)
             }
         };
         // SAFETY: the stage is the claimant's until `done` fires.
         unsafe { self.replace(Stage::Finished(result)) };
+        clock
     }
 }
 
@@ -102,14 +108,14 @@ impl<F: FnOnce() -> R + Send, R: Send> Yielding<R> for Cell<F, R> {
 
 /// Allocates a job.
 #[inline]
-pub(in crate::pool) fn job<F, R>(work: F) -> (Entry, Outcome<R>)
+pub(in crate::pool) fn job<F, R>(work: F, context: Context) -> (Entry, Outcome<R>)
 where
     F: FnOnce() -> R + Send + 'static,
     R: Send + 'static,
 {
     let widen = |cell: *const ()| cell.cast::<Cell<F, R>>() as *const dyn Runnable;
     let header = Header { widen, claimed: AtomicBool::new(false), done: Signal::new() };
-    let cell = Arc::new(Cell { header, stage: UnsafeCell::new(Stage::Queued(work)) });
+    let cell = Arc::new(Cell { header, stage: UnsafeCell::new(Stage::Queued(work, context)) });
     (Entry(ManuallyDrop::new(Arc::clone(&cell) as Arc<dyn Runnable>)), Outcome(cell))
 }
 
@@ -176,7 +182,7 @@ impl<'a> Claim<'a> {
     #[inline]
     fn finish(self, refusal: Option<JobError>, before_done: impl FnOnce()) {
         // SAFETY: this is the only claim, and it is used up here.
-        unsafe { self.0.settle(refusal) };
+        let _clock_held_until_woken = unsafe { self.0.settle(refusal) };
         before_done();
         if let Some(waker) = self.0.header().done.fire() {
             contain(|| waker.wake());
@@ -200,6 +206,12 @@ impl<R> Outcome<R> {
     #[inline]
     pub(in crate::pool) fn is_ready(&self) -> bool {
         self.0.header().done.has_fired()
+    }
+
+    /// A way to tell whether the job has a result, which works after this handle is gone.
+    pub(super) fn watch(&self) -> impl Fn() -> bool + use<R> {
+        let cell = Arc::clone(&self.0);
+        move || cell.header().done.has_fired()
     }
 
     #[inline]

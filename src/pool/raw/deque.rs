@@ -18,6 +18,7 @@ use crossbeam_utils::CachePadded;
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 /// The slots of a new ring: enough for the halves of any balanced recursion.
@@ -26,6 +27,18 @@ const FIRST_SLOTS: usize = if cfg!(loom) { 1 } else { 64 };
 /// The largest ring that [`Owner::trim`] keeps. More saves growing it for the next burst of jobs,
 /// and leaves more memory with an idle worker.
 const KEPT_SLOTS: usize = if cfg!(loom) { 1 } else { 1024 };
+
+/// The rings larger than [`KEPT_SLOTS`] that are retired and not yet freed, in all pools. Only a hint,
+/// so it is `Relaxed`.
+static LARGE_RINGS: AtomicUsize = AtomicUsize::new(0);
+
+/// Frees the large rings that have been retired, unless some thread stays pinned. Garbage is only
+/// collected by threads that pin, which an idle pool does not.
+#[inline]
+pub(in crate::pool) fn free_large_rings() {
+    // Each collection frees only so much, oldest first, and a burst retires a ring for each doubling.
+    (0..4).take_while(|_| LARGE_RINGS.load(Relaxed) > 0).for_each(|_| reclaim::collect());
+}
 
 /// A value that is one pointer.
 pub(in crate::pool) trait Pointer: Send {
@@ -162,8 +175,7 @@ impl<T: Pointer> Owner<T> {
     pub(in crate::pool) fn trim(&self) {
         if self.with_ring(|ring| ring.0.len() > KEPT_SLOTS) && self.is_empty() {
             self.resize(FIRST_SLOTS);
-            // A pool that now goes idle would not pin again.
-            reclaim::collect();
+            free_large_rings();
         }
     }
 
@@ -182,8 +194,21 @@ impl<T: Pointer> Owner<T> {
         };
         // Release pairs with the Acquire in `steal`.
         ring.store(new, Release);
+        // The models have no idle pool, and must not share a count.
+        let large = usize::from(!cfg!(loom) && bytes > KEPT_SLOTS * size_of::<usize>());
+        LARGE_RINGS.fetch_add(large, Relaxed);
+        let pinned = reclaim::pin();
         // SAFETY: a thief that pins from now on finds the new ring, and a ring drops no value.
-        unsafe { reclaim::retire(&reclaim::pin(), bytes, move || drop(Box::from_raw(old))) };
+        unsafe {
+            reclaim::retire(&pinned, bytes, move || {
+                drop(Box::from_raw(old));
+                LARGE_RINGS.fetch_sub(large, Relaxed);
+            });
+        }
+        if large > 0 {
+            // So that any thread can free it.
+            pinned.flush();
+        }
     }
 }
 
@@ -199,6 +224,12 @@ impl<T: Pointer> Stealer<T> {
     #[inline]
     pub(in crate::pool) fn is_empty(&self) -> bool {
         self.len() == 0
+    }
+
+    /// The index of the oldest value. It has moved on once that value has been taken, by anyone.
+    #[inline]
+    pub(in crate::pool) fn front(&self) -> u64 {
+        self.0.front.load(Relaxed)
     }
 
     /// Takes the oldest value.

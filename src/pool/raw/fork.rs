@@ -4,14 +4,45 @@
 //! frame alive, by neither returning nor unwinding, until the fork has run.
 
 use super::deque::Pointer;
-use crate::pool::sleep::Family;
-use crate::pool::worker::Worker;
+use crate::pool::sleep::{Family, Sleep};
 use std::ptr::NonNull;
+
+/// The worker that makes a fork and waits for it. A wrong one could hang, but is never unsound.
+pub(in crate::pool) trait Forker {
+    /// Whose work it is doing.
+    fn family(&self) -> Family;
+
+    /// Its seat.
+    fn index(&self) -> usize;
+
+    fn sleep(&self) -> &Sleep;
+
+    /// Offers half of a `join` to other workers.
+    fn push_half(&self, fork: Fork);
+
+    /// Takes back the newest fork that is still on offer.
+    fn pop_fork(&self) -> Option<Fork>;
+
+    /// Runs forks of its family until `done`. Whoever makes that true must announce it.
+    fn help_until(&self, done: &dyn Fn() -> bool);
+}
+
+/// Returns only once `done` has been seen, whatever `worker` does.
+pub(super) fn wait_until(worker: &impl Forker, done: impl Fn() -> bool) {
+    while !done() {
+        worker.help_until(&done);
+    }
+}
+
+/// Where any thread can queue a fork.
+pub(in crate::pool) trait ForkQueue: Send + Sync {
+    fn push(&self, fork: Fork);
+}
 
 /// The first field of whatever a [`Fork`] points to.
 pub(super) struct Header {
     /// Runs the work behind this header, and tells whoever waits for it. Never unwinds.
-    pub(super) run: unsafe fn(NonNull<Header>, &Worker),
+    pub(super) run: unsafe fn(NonNull<Header>, &Sleep),
     pub(super) family: Family,
 }
 
@@ -41,10 +72,10 @@ impl Fork {
         unsafe { self.0.as_ref() }.family
     }
 
-    /// Runs the work, on a worker of the pool that it was made on.
-    pub(in crate::pool) fn run(self, worker: &Worker) {
+    /// Runs the work, and wakes its waiter through the `sleep` of the pool that it was made on.
+    pub(in crate::pool) fn run(self, sleep: &Sleep) {
         // SAFETY: the work is valid, and this uses up the only fork that points to it.
-        unsafe { (self.0.as_ref().run)(self.0, worker) }
+        unsafe { (self.0.as_ref().run)(self.0, sleep) }
     }
 }
 

@@ -1,7 +1,7 @@
 //! `join`: offer the right half, run the left, and take the right back unless it was stolen.
 
-use super::fork::{AbortOnUnwind, Fork, Header};
-use crate::pool::worker::Worker;
+use super::fork::{AbortOnUnwind, Fork, Forker, Header, wait_until};
+use crate::pool::sleep::Sleep;
 use crate::primitives::{AtomicBool, UnsafeCell, unwind_without};
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -21,7 +21,7 @@ struct Half<F, R> {
     result: UnsafeCell<MaybeUninit<thread::Result<R>>>,
 }
 
-impl<F: FnOnce() -> R, R> Half<F, R> {
+impl<F: FnOnce(bool) -> R, R> Half<F, R> {
     /// # Safety
     ///
     /// The caller must have used up the fork.
@@ -34,44 +34,45 @@ impl<F: FnOnce() -> R, R> Half<F, R> {
     /// # Safety
     ///
     /// `header` must come from the fork of a `Self`.
-    unsafe fn run(header: NonNull<Header>, worker: &Worker) {
+    unsafe fn run(header: NonNull<Header>, sleep: &Sleep) {
         let half = header.cast::<Self>().as_ptr();
         // SAFETY: the joiner keeps the half alive until `done`, which is the last access.
         let seat = unsafe {
-            let (seat, result) =
-                ((*half).seat, catch_unwind(AssertUnwindSafe((*half).take_work())));
+            let (seat, work) = ((*half).seat, (*half).take_work());
+            let result = catch_unwind(AssertUnwindSafe(|| work(true)));
             (*half).result.with_mut(|cell| cell.write(MaybeUninit::new(result)));
             // Release pairs with the Acquire in `finish_elsewhere`.
             (*half).done.store(true, Release);
             seat
         };
-        worker.pool.sleep.announce_done(seat);
+        sleep.announce_done(seat);
     }
 
     /// Waits for the half to be run through its fork. `popped` is what was on the deque instead.
     #[cold]
     #[inline(never)]
-    fn finish_elsewhere(&self, worker: &Worker, popped: Option<Fork>) -> thread::Result<R> {
+    fn finish_elsewhere(&self, worker: &impl Forker, popped: Option<Fork>) -> thread::Result<R> {
         if let Some(fork) = popped {
-            fork.run(worker);
+            fork.run(worker.sleep());
         }
         // Acquire pairs with the Release in `run`.
-        worker.help_until(&|| self.done.load(Acquire));
+        wait_until(worker, || self.done.load(Acquire));
         // SAFETY: `done` means that the result is written, and `join` calls this once.
         self.result.with_mut(|result| unsafe { (*result).assume_init_read() })
     }
 }
 
-/// Runs both closures, and returns or unwinds only when both have finished.
+/// Runs both closures, and returns or unwinds only when both have finished. `right` is told whether
+/// it runs through its fork, and not straight after `left`.
 #[inline]
-pub(in crate::pool) fn join<A, B: Send, F: FnOnce() -> B + Send>(
-    worker: &Worker,
+pub(in crate::pool) fn join<A, B: Send, F: FnOnce(bool) -> B + Send>(
+    worker: &impl Forker,
     left: impl FnOnce() -> A,
     right: F,
 ) -> (A, B) {
     let half = Half {
         header: Header { run: Half::<F, B>::run, family: worker.family() },
-        seat: worker.index,
+        seat: worker.index(),
         done: AtomicBool::new(false),
         work: UnsafeCell::new(ManuallyDrop::new(right)),
         result: UnsafeCell::new(MaybeUninit::<thread::Result<B>>::uninit()),
@@ -84,7 +85,8 @@ pub(in crate::pool) fn join<A, B: Send, F: FnOnce() -> B + Send>(
     let right = match worker.pop_fork() {
         Some(fork) if fork.points_to(&half) => {
             // SAFETY: the fork has been taken back, and is dropped unused.
-            catch_unwind(AssertUnwindSafe(unsafe { half.take_work() }))
+            let work = unsafe { half.take_work() };
+            catch_unwind(AssertUnwindSafe(|| work(false)))
         }
         popped => half.finish_elsewhere(worker, popped),
     };

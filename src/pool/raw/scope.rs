@@ -1,9 +1,8 @@
 //! `scope`: any number of boxed forks, and a count of those that have not finished.
 
-use super::fork::{AbortOnUnwind, Fork, Header};
-use crate::pool::shared::Shared;
-use crate::pool::sleep::Family;
-use crate::pool::worker::Worker;
+use super::fork::{AbortOnUnwind, Fork, ForkQueue, Forker, Header, wait_until};
+use crate::pool::context::Context;
+use crate::pool::sleep::{Family, Sleep};
 use crate::primitives::{Arc, AtomicUsize, Mutex, contain, unwind_without};
 use std::any::Any;
 use std::fmt;
@@ -41,7 +40,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 /// ```
 pub struct Scope<'scope, 'env: 'scope> {
     ledger: Ledger,
-    pool: Arc<Shared>,
+    queue: Arc<dyn ForkQueue>,
     family: Family,
     /// Both lifetimes are invariant, so that neither can be shortened to admit a shorter borrow.
     lifetimes: PhantomData<(&'scope mut &'scope (), &'env mut &'env ())>,
@@ -59,6 +58,7 @@ struct Ledger {
 struct Piece<F> {
     header: Header,
     ledger: *const Ledger,
+    context: Context,
     work: F,
 }
 
@@ -66,10 +66,11 @@ impl<F: FnOnce()> Piece<F> {
     /// # Safety
     ///
     /// `header` must come from the fork of a boxed `Self`.
-    unsafe fn run(header: NonNull<Header>, worker: &Worker) {
+    unsafe fn run(header: NonNull<Header>, sleep: &Sleep) {
         // SAFETY: there is one fork, so the box is taken back once.
-        let Self { ledger, work, .. } = *unsafe { Box::from_raw(header.cast::<Self>().as_ptr()) };
-        if let Err(payload) = catch_unwind(AssertUnwindSafe(work)) {
+        let Self { ledger, context, work, .. } =
+            *unsafe { Box::from_raw(header.cast::<Self>().as_ptr()) };
+        if let Err(payload) = catch_unwind(AssertUnwindSafe(|| context.run(work))) {
             let mut payload = Some(payload);
             // SAFETY: the scope lasts while this piece is counted.
             unsafe { &*ledger }
@@ -84,7 +85,7 @@ impl<F: FnOnce()> Piece<F> {
             ((*ledger).seat, (*ledger).unfinished.fetch_sub(1, Release))
         };
         if before == 1 {
-            worker.pool.sleep.announce_done(seat);
+            sleep.announce_done(seat);
         }
     }
 }
@@ -92,16 +93,14 @@ impl<F: FnOnce()> Piece<F> {
 impl<'scope> Scope<'scope, '_> {
     /// Queues `work`, which will have run by the time the scope ends. It never waits.
     pub fn spawn<F: FnOnce() + Send + 'scope>(&'scope self, work: F) {
+        let context = Context::current();
         // Relaxed: the caller is the body or a counted piece, so the scope cannot end meanwhile.
         self.ledger.unfinished.fetch_add(1, Relaxed);
         let header = Header { run: Piece::<F>::run, family: self.family };
-        let piece = Box::new(Piece { header, ledger: &self.ledger, work });
+        let piece = Box::new(Piece { header, ledger: &self.ledger, context, work });
         // SAFETY: the closure is `Send`, and what it borrows outlives the wait in `scope`.
         let fork = unsafe { Fork::new(NonNull::from(Box::leak(piece))) };
-        Worker::with_own(&self.pool, |worker| match worker {
-            Some(worker) if worker.family() == self.family => worker.push_fork(fork),
-            _ => self.pool.push_strays(self.family, [fork]),
-        });
+        self.queue.push(fork);
     }
 }
 
@@ -114,20 +113,21 @@ impl fmt::Debug for Scope<'_, '_> {
 
 /// Runs `body`, and returns or unwinds only when all that it spawned has finished.
 pub(in crate::pool) fn scope<'env, R>(
-    worker: &Worker,
+    worker: &impl Forker,
+    queue: Arc<dyn ForkQueue>,
     body: impl for<'scope> FnOnce(&'scope Scope<'scope, 'env>) -> R,
 ) -> R {
     let (unfinished, first_panic) = (AtomicUsize::new(0), Mutex::new(None));
     let scope = Scope {
-        ledger: Ledger { unfinished, first_panic, seat: worker.index },
-        pool: Arc::clone(&worker.pool),
+        ledger: Ledger { unfinished, first_panic, seat: worker.index() },
+        queue,
         family: worker.family(),
         lifetimes: PhantomData,
     };
     let guard = AbortOnUnwind;
     let result = catch_unwind(AssertUnwindSafe(|| body(&scope)));
     // Acquire pairs with the Release in `Piece::run`.
-    worker.help_until(&|| scope.ledger.unfinished.load(Acquire) == 0);
+    wait_until(worker, || scope.ledger.unfinished.load(Acquire) == 0);
     guard.defuse();
     let first_panic = scope.ledger.first_panic.lock().take();
     match (result, first_panic) {

@@ -4,7 +4,7 @@
 use super::ledger::{Entry, Fate, Ledger};
 use crate::support::{Rng, cancel_after, panics};
 use futures::executor::block_on;
-use handover::pool::{Job, JobError, JobPool, join, scope};
+use handover::pool::{Job, JobError, JobPool, join, scope, try_map};
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -175,8 +175,21 @@ impl Client {
                 spin_on(self.take_steps(steps));
                 spin_on(self.leave());
             }
+            3 => self.run_loop(),
             _ => {}
         }
+    }
+
+    /// A loop gives every result in order, or else its first error.
+    fn run_loop(&mut self) {
+        let (len, bad) = (self.rng.below(20), self.rng.below(40));
+        let check = |index| if index < bad { Ok(index) } else { Err(index) };
+        let work = |index: Box<usize>| {
+            thread::yield_now();
+            check(*index)
+        };
+        let expected: Result<Vec<_>, _> = (0..len).map(check).collect();
+        assert_eq!(try_map(Vec::from_iter((0..len).map(Box::new)), work), expected);
     }
 
     /// Every piece must have run by the time that a panic among them is passed on.

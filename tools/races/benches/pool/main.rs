@@ -1,12 +1,13 @@
 //! The job pool against rayon and `spawn_blocking`, and pipelines against stages wired by hand.
 //!
-//! `cargo bench -p races --bench pool`. The cells are `jobs`, `fork`, `trickle`, `pipeline` and `memory`.
+//! `cargo bench -p races --bench pool`. The cells are `jobs`, `fork`, `loops`, `trickle`, `pipeline` and `memory`.
 
 #[path = "../../../../tests/support/allocator.rs"]
 #[allow(dead_code, reason = "this uses a part of it")]
 mod allocator;
 mod fork;
 mod jobs;
+mod loops;
 mod memory;
 mod pipeline;
 #[path = "../../../../benches/support/mod.rs"]
@@ -47,6 +48,7 @@ fn main() {
     let field = Field { runtime: support::runtime(), ours, rayon: Arc::new(rayon) };
     jobs::race(&race, &field);
     fork::race(&race, &field);
+    loops::race(&race, &field);
     #[cfg(unix)]
     jobs::trickle(&race, &field);
     pipeline::race(&race, &field);
