@@ -83,8 +83,10 @@ mod manual {
     struct Migrating;
     #[doc = include_str!("../docs/pipelines.md")]
     struct Pipelines;
-    #[doc = include_str!("../docs/pools-and-pipelines.md")]
-    struct PoolsAndPipelines;
+    #[doc = include_str!("../docs/pool.md")]
+    struct Pool;
+    #[doc = include_str!("../docs/testing.md")]
+    struct Testing;
     #[cfg(feature = "nats")]
     #[doc = include_str!("../docs/nats.md")]
     mod nats {}
