@@ -56,6 +56,12 @@ impl Claims {
         self.counts.load(Relaxed) == 0
     }
 
+    /// Whether some claimant may not have been woken. A claim is added before its waiter joins, so
+    /// under the list's lock this sees every claimant that is in line.
+    pub(super) fn has_sleeper(&self) -> bool {
+        self.count() > self.woken().count()
+    }
+
     pub(super) fn add(&self) {
         self.counts.fetch_add(CLAIM, Relaxed);
     }

@@ -98,7 +98,8 @@ impl WaitList {
     }
 
     /// Like [`notify`](Self::notify), but wakes nobody while the waiters that are on their way
-    /// outnumber the `units` there are, as they soon do if a running caller takes each one.
+    /// outnumber the `units` there are, as they soon do if a running caller takes each one. A
+    /// sleeping claimant lifts that limit, since only a woken one has anything kept for it.
     #[inline(always)]
     pub(crate) fn notify_up_to(&self, count: usize, units: impl Fn() -> usize) {
         // N2.
@@ -145,7 +146,7 @@ impl WaitList {
             let first = self.queue.with(|queue| {
                 left = Some(left.map_or(queue.as_deref().map_or(0, Queue::len), |left| left - 1));
                 let spare = queue.as_ref().and_then(|queue| queue.on_their_way.checked_sub(SLACK));
-                if spare.is_some_and(|spare| spare >= units()) {
+                if spare.is_some_and(|spare| spare >= units()) && !self.claims.has_sleeper() {
                     return None;
                 }
                 self.take_first(queue.as_deref_mut())

@@ -130,3 +130,33 @@ fn woken_receives_that_are_never_polled_hold_back_one_message_each_at_most() {
         assert_eq!(receives[forgotten].woken(), Ok(0));
     }
 }
+
+#[test]
+fn starving_receive_is_woken_for_the_next_message_however_many_are_on_their_way() {
+    let (sender, receiver) = handover::channel::unbounded();
+    let mut starving = Task::parked(receiver.recv());
+    let _others = Vec::from_iter((0..50).map(|_| Task::parked(receiver.recv())));
+    for _ in 0..MOST_OVERTAKINGS {
+        (0..20).for_each(|message| sender.try_send(message).unwrap());
+        assert_eq!(receiver.try_iter().count(), 20);
+        assert!(starving.is_woken() && starving.poll().is_pending());
+    }
+    sender.try_send(99).unwrap();
+    assert_eq!(starving.woken(), Ok(99));
+}
+
+#[test]
+fn starving_send_is_woken_for_the_next_room_however_many_are_on_their_way() {
+    let (sender, receiver) = handover::channel::bounded(20);
+    let fill = || while sender.try_send(0).is_ok() {};
+    fill();
+    let mut starving = Task::parked(sender.send(1));
+    let _others = Vec::from_iter((0..50).map(|_| Task::parked(sender.send(2))));
+    for _ in 0..MOST_OVERTAKINGS {
+        assert_eq!(receiver.try_iter().count(), 20);
+        fill();
+        assert!(starving.is_woken() && starving.poll().is_pending());
+    }
+    receiver.try_recv().unwrap();
+    assert_eq!(starving.woken(), Ok(()));
+}
