@@ -7,7 +7,7 @@ use super::raw::deque::{Owner, Stealer};
 use super::raw::{Entry, Fork};
 use super::sleep::{Family, Sleep};
 use super::stats::{Stats, Tally};
-use super::strays::Strays;
+use super::strays::{Origin, Strays};
 use super::threads::Threads;
 use crate::primitives::{AtomicBool, AtomicU64, AtomicUsize, contain};
 use crate::wait::Look;
@@ -113,8 +113,13 @@ impl Shared {
     }
 
     /// Queues forks of one family where any worker that may run them will find them.
-    pub(super) fn push_strays(&self, family: Family, forks: impl IntoIterator<Item = Fork>) {
-        self.strays.extend(forks);
+    pub(super) fn push_strays(
+        &self,
+        family: Family,
+        origin: Origin,
+        forks: impl IntoIterator<Item = Fork>,
+    ) {
+        self.strays.extend(origin, forks);
         self.sleep.announce_fork(family);
     }
 

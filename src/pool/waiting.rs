@@ -28,7 +28,8 @@ impl Worker {
     pub(super) fn run_awaited(&self, claim: Claim<'_>) {
         let family = self.family();
         if !self.deques.borrow().forks.is_empty() {
-            self.pool.push_strays(family, iter::from_fn(|| self.seat().forks.steal()));
+            let forks = iter::from_fn(|| self.seat().forks.steal());
+            self.pool.push_strays(family, Some(self.index), forks);
         }
         self.with_room(|worker| worker.run_job(claim));
         self.adopt(family);
@@ -59,14 +60,14 @@ impl Worker {
 
     fn find_kin(&self, family: Family, done: &dyn Fn() -> bool) -> Option<Fork> {
         let fork =
-            (self.pop_fork()).or_else(|| self.pool.strays.pop(Some(family))).or_else(|| {
-                self.rob(|seat| seat.offers(family).then(|| steal_fork(&seat.forks, done))?)
-            })?;
+            (self.pop_fork()).or_else(|| self.pool.strays.pop_kin(family, self.index)).or_else(
+                || self.rob(|seat| seat.offers(family).then(|| steal_fork(&seat.forks, done))?),
+            )?;
         if fork.family() == family {
             return Some(fork);
         }
         // The victim changed families between our look and the theft.
-        self.pool.push_strays(fork.family(), [fork]);
+        self.pool.push_strays(fork.family(), None, [fork]);
         None
     }
 }
@@ -126,7 +127,7 @@ impl ForkQueue for Shared {
                 worker.deques.borrow().forks.push(fork);
                 self.sleep.announce_fork(family);
             }
-            _ => self.push_strays(family, [fork]),
+            _ => self.push_strays(family, None, [fork]),
         });
     }
 }

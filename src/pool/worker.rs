@@ -185,7 +185,7 @@ impl Worker {
     #[inline]
     fn find_elsewhere(&self) -> Option<Work> {
         (self.pool.inbox.pop(Look::Glance).map(Work::Outside))
-            .or_else(|| self.pool.strays.pop(None).map(Work::Fork))
+            .or_else(|| self.pool.strays.pop_any().map(Work::Fork))
             .or_else(|| {
                 self.rob(|seat| {
                     let fork = || steal_fork(&seat.forks, || false).map(Work::Fork);

@@ -316,3 +316,29 @@ fn over_aligned_values_stay_aligned() {
     assert!(wide.as_ptr().is_aligned());
     assert!(wide.iter().map(|wide| wide.0).eq(1..=scaled(50)));
 }
+
+#[test]
+#[cfg_attr(any(miri, handover_slow), ignore = "millions of items")]
+fn search_of_an_endless_range_ends_although_its_items_wait_for_jobs() {
+    const MIDWAY: usize = 400_000;
+    const WANTED: usize = 5 * MIDWAY;
+    watchdog(|| {
+        let (pool, is_midway, late_items) = (pool(2), AtomicBool::new(false), AtomicUsize::new(0));
+        let search = |number: usize| {
+            // One worker sets early pieces aside, and only then does the other set late ones aside.
+            if number == 0 {
+                eventually(|| late_items.load(SeqCst) > 0);
+            } else if number == MIDWAY {
+                is_midway.store(true, SeqCst);
+                eventually(|| late_items.load(SeqCst) > MIDWAY);
+            } else if number > usize::MAX / 4 && late_items.fetch_add(1, SeqCst) == 0 {
+                eventually(|| is_midway.load(SeqCst));
+            }
+            if number.is_multiple_of(512) {
+                pool.spawn(|| ()).wait().unwrap();
+            }
+            if number == WANTED { Err(number) } else { Ok(()) }
+        };
+        assert_eq!(pool.try_for_each(0..usize::MAX, search), Err(WANTED));
+    });
+}
