@@ -77,6 +77,8 @@ pub(super) struct Wiring<T, U> {
     pub(super) output: Sender<Item<U>>,
     /// That of `input`.
     pub(super) capacity: usize,
+    /// How many results may wait for their turn. A rate after the stage lowers it, as it does a capacity.
+    pub(super) window: usize,
 }
 
 impl Plan {
@@ -190,6 +192,9 @@ impl<T: Send + 'static> Pipeline<T> {
     pub(super) fn plan(&self, stage: impl Into<Stage>, kind: StageKind) -> Plan {
         let stage = stage.into();
         stage.flaw(kind).inspect(|reason| self.refuse(&stage.name, reason));
+        if self.key.is_some() && (stage.workers.is_none() || kind == StageKind::Single) {
+            self.refuse(&stage.name, "`by_key` must come directly before a stage with `workers`");
+        }
         let gauge = self.branch.shared.register(Gauge::new(&stage.name));
         let limiter = stage.period().map(|period| Arc::new(Limiter::new(period)));
         Plan { stage, gauge, limiter }
@@ -207,7 +212,8 @@ impl<T: Send + 'static> Pipeline<T> {
             let (feed, input) = plan.queue(output.default_capacity);
             let capacity = plan.stage.capacity.unwrap_or(feed.default_capacity);
             let scope = launch.scope(Arc::clone(&plan.gauge));
-            spawn(plan, Wiring { scope, input, output: output.sender, capacity });
+            let window = plan.stage.capacity.unwrap_or(output.default_capacity);
+            spawn(plan, Wiring { scope, input, output: output.sender, capacity, window });
             upstream(launch, feed);
         });
         Pipeline { branch, start, demand, capacity, key: None, end_name }

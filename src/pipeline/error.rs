@@ -100,7 +100,7 @@ pub enum ErrorKind {
 /// The two ends go by the names `source` and `sink`, and a `Consumer`'s acknowledgements by `ack`.
 ///
 /// Of several ends, the first to finish gets the error itself. The others get its stage, kind and
-/// message, with nothing to take out.
+/// message, without the cause.
 ///
 /// # Examples
 ///

@@ -124,7 +124,8 @@ impl<T: Send + 'static> Pipeline<T> {
         })
     }
 
-    /// Starts from a stream. A [stop](super::Control::stop) drops it.
+    /// Starts from a stream. A [stop](super::Control::stop) drops it, with any backlog. So end a
+    /// [`ReceiverStream`](crate::sync::wrappers::ReceiverStream) by dropping its senders instead.
     ///
     /// # Examples
     ///
@@ -229,7 +230,11 @@ impl<T: Send + 'static> Pipeline<T> {
         let pipeline = Self::fed_with(Acks::start, |source, acks| {
             Box::pin(async move {
                 loop {
-                    source.outlet.meter.wait(Phase::Output, pin!(acks.room())).await;
+                    // Through `pull`, since nothing wakes it if every acknowledgement fails.
+                    let room = source.shared.pull(acks.room());
+                    if source.outlet.meter.wait(Phase::Output, pin!(room)).await.is_none() {
+                        return Ok(());
+                    }
                     let (value, receipt) = match source.pull(consumer.recv()).await {
                         Some(Ok(delivery)) => delivery.into_parts(),
                         Some(Err(ConsumeError::Failed(cause))) => return Err(Fault::Failed(cause)),

@@ -192,6 +192,14 @@ impl Meter {
         self.figures.clock.lock().switch(Some(phase));
     }
 
+    /// Corrects `time` that has been counted as a wait for input.
+    pub(super) fn recount_as_busy(&mut self, time: Duration) {
+        let totals = &mut self.figures.clock.lock().totals;
+        let time = time.min(totals[Phase::Input as usize]);
+        totals[Phase::Input as usize] -= time;
+        totals[Phase::Busy as usize] += time;
+    }
+
     /// Runs `future`, and counts any wait for it as `phase`.
     #[inline]
     pub(super) fn wait<F: Future + Unpin>(

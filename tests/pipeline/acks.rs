@@ -275,3 +275,33 @@ async fn closed_destination_is_not_blamed_on_a_delivery() {
     soon(broker.pipeline().send_to(sender)).await.unwrap_err();
     assert_eq!(broker.fates(), [Returned; 2]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn draining_pipeline_ends_when_every_acknowledgement_stalls_and_fails() {
+    let broker = Broker { ack_time: millis(500), refuses_every_ack: true, ..Broker::of(1000) };
+    let error = soon(broker.pipeline().drain_on_failure().for_each(ignore)).await.unwrap_err();
+    assert_eq!(error.stage(), "ack");
+}
+
+#[tokio::test(start_paused = true)]
+async fn collect_acknowledges_nothing_if_another_end_fails_later() {
+    let broker = Broker::of(10);
+    let (kept, checked) = broker.pipeline().tee("copy");
+    let checked = checked.try_for_each(|id| async move {
+        sleep(millis(1)).await;
+        if id == 5 { Err("bad") } else { Ok(()) }
+    });
+    let (kept, _) = soon(futures::future::join(kept.collect(), checked)).await;
+    assert!(kept.is_err() && !broker.fates().contains(&Acked));
+}
+
+#[tokio::test(start_paused = true)]
+async fn collect_acknowledges_nothing_if_another_destination_closes_while_idle() {
+    let broker = Broker { stays_open: true, ..Broker::of(3) };
+    let ((kept, sent), (sender, receiver)) = (broker.pipeline().tee("copy"), channel::unbounded());
+    let running = tokio::spawn(futures::future::join(kept.collect(), sent.send_to(sender)));
+    settle().await;
+    drop(receiver);
+    assert!(soon(running).await.unwrap().0.is_err());
+    assert_eq!(broker.fates(), [Returned; 3]);
+}

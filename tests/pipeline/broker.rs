@@ -32,6 +32,7 @@ pub struct Broker {
     pub breaks: bool,
     pub ack_time: Duration,
     pub refuses_ack_of: Option<usize>,
+    pub refuses_every_ack: bool,
 }
 
 impl Broker {
@@ -82,7 +83,7 @@ impl Acknowledge for Claim {
         if !self.broker.ack_time.is_zero() {
             sleep(self.broker.ack_time).await;
         }
-        if self.broker.refuses_ack_of == Some(self.id) {
+        if self.broker.refuses_every_ack || self.broker.refuses_ack_of == Some(self.id) {
             return Err("no answer".into());
         }
         self.broker.watcher.as_ref().inspect(|watch| watch(self.id, Acked));

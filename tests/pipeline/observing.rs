@@ -117,3 +117,19 @@ async fn every_source_and_end_has_a_name_of_its_own_and_any_control_shows_them_a
         assert_eq!(rows, [&sources[..], &rest].concat());
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn stage_with_many_workers_is_the_busiest_only_if_its_rate_sets_the_pace() {
+    for (source_time, busiest) in [(1, "fetch"), (300, "read")] {
+        let fetch = Stage::new("fetch").workers(16).rate(10, millis(1000));
+        let pipeline = Pipeline::from_iter(0..200)
+            .then("read", move |_| sleep(millis(source_time)))
+            .then(fetch, ignore)
+            .then("store", |()| sleep(millis(20)));
+        let control = pipeline.control();
+        tokio::time::timeout(millis(100_000), pipeline.run()).await.unwrap().unwrap();
+        let busy = control.stats().into_iter().filter(|stage| stage.utilization() > 0.1);
+        let busy = Vec::from_iter(busy.map(|stage| stage.name).filter(|name| name != "store"));
+        assert_eq!(busy, [busiest]);
+    }
+}

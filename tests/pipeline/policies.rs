@@ -150,3 +150,11 @@ async fn stop_waits_for_a_few_items_at_the_rate_and_not_for_a_queues_worth() {
     assert_eq!(starts.all(), Vec::from_iter((0..11 + 7).map(|second| second * 1000)));
     assert_eq!(control.stats()[0].received, 11 + 7, "none was dropped");
 }
+
+#[tokio::test(start_paused = true)]
+async fn ordered_workers_ahead_of_a_rate_do_not_gather_a_queues_worth_either() {
+    let (start, call) = (Instant::now(), Stage::new("call").rate(1, millis(1000)));
+    let numbers = Pipeline::from_iter(0u64..).map(Stage::new("before").workers(2), |n| n);
+    soon(numbers.map(call, drop).stop_on(sleep(millis(500))).run()).await.unwrap();
+    assert!(start.elapsed() < millis(10_000), "the stop took {:?}", start.elapsed());
+}

@@ -250,3 +250,19 @@ async fn stuck_key_stalls_its_stage_at_the_stated_bound() {
     settle().await;
     assert_eq!(control.stats()[0].received, 1 + (3 + 1) + (3 + 1));
 }
+
+#[tokio::test(start_paused = true)]
+async fn workers_with_a_last_output_end_when_a_take_does_while_their_window_is_full() {
+    let stage = Stage::new("count").workers(2);
+    let counted = Pipeline::from_iter(std::iter::repeat(0)).through(stage, || Counter(0));
+    soon(counted.take("some", 1000).for_each(|_| sleep(millis(1)))).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn key_before_a_stage_that_cannot_use_it_is_refused() {
+    let keyed = || Pipeline::from_iter(0..10).by_key(|number| number % 2);
+    let filtered = keyed().filter("between", |_| true).map(Stage::new("wide").workers(4), drop);
+    assert_eq!(soon(filtered.run()).await.unwrap_err().stage(), "between");
+    assert_eq!(soon(keyed().batch("rows", 3).collect()).await.unwrap_err().stage(), "rows");
+    soon(keyed().map(Stage::new("narrow").workers(1), drop).run()).await.unwrap();
+}

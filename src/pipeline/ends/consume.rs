@@ -63,6 +63,7 @@ impl<T: Send + 'static> Pipeline<T> {
     }
 
     /// [`for_each`](Self::for_each), for a consumer that can fail. An error stops the pipeline.
+    /// To borrow something across an await, such as a writer, use [`consume`](Self::consume).
     ///
     /// # Cancel safety
     ///

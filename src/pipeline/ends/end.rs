@@ -123,8 +123,10 @@ impl<T> End<T> {
         // The acknowledging tasks end only once every ticket is gone.
         drop(self.inlet);
         if !held.is_empty() {
-            poll_fn(|context| self.scope.shared.poll_gone(&[Role::Worker], context)).await;
-            let succeeded = !self.scope.shared.has_failed();
+            self.branch.finish();
+            let shared = &self.scope.shared;
+            poll_fn(|context| shared.poll_gone(&[Role::Branch, Role::Worker], context)).await;
+            let succeeded = !shared.has_failed() && !shared.was_cut_short();
             held.into_iter().filter(|_| succeeded).for_each(Ticket::settle);
         }
         poll_fn(|context| self.branch.poll_outcome(context)).await

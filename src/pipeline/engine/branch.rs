@@ -51,15 +51,20 @@ impl Branch {
         }
     }
 
+    /// Notes that the end has finished, and that it is going to wait for the others.
+    pub(crate) fn finish(&mut self) {
+        if self.life == Life::Running {
+            self.life = Life::Waiting;
+            self.shared.leave(Role::Branch);
+        }
+    }
+
     /// Notes that the end has finished, and is ready with its result once the pipeline is over.
     pub(crate) fn poll_outcome(
         &mut self,
         context: &mut Context<'_>,
     ) -> Poll<Result<(), PipelineError>> {
-        if self.life == Life::Running {
-            self.life = Life::Waiting;
-            self.shared.leave(Role::Branch);
-        }
+        self.finish();
         if self.life == Life::Waiting {
             ready!(self.shared.poll_gone(&[Role::Branch, Role::Worker, Role::Helper], context));
         }

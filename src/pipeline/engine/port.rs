@@ -20,6 +20,7 @@ use std::future::poll_fn;
 use std::mem;
 use std::pin::{Pin, pin};
 use std::sync::atomic::Ordering::Relaxed;
+use tokio::time::Instant;
 
 /// A worker's way to the next stage.
 pub(crate) struct Outlet<T> {
@@ -145,13 +146,23 @@ impl<T, I: Iterator> Port<T, I> {
         self.shared.is_halted()
     }
 
+    /// Has the workers on this queue take no more, and wait for no turn.
+    fn end_stage(&self) {
+        self.ending.store(true, Relaxed);
+        self.order.as_deref().map(Order::release);
+    }
+
     /// Waits until the last results are out of the way. `None` if the next stage has gone.
     #[inline]
     pub(crate) async fn clear(&mut self) -> Option<()> {
         while let Some(stall) = self.stall.take() {
             match stall {
                 Stall::Output(item, rest) => {
-                    self.outlet.send(item).await.then_some(())?;
+                    if !self.outlet.send(item).await {
+                        // This turn will never end, and a worker may yet wait for the window to `append`.
+                        self.end_stage();
+                        return None;
+                    }
                     self.pass_on(rest, Kind::Future);
                 }
                 Stall::Window => {
@@ -175,14 +186,19 @@ impl<T, I: Iterator> Port<T, I> {
     }
 
     async fn receive_within(&mut self, limiter: &Limiter) -> Option<T> {
-        let _turnstile = match self.uses_turnstile {
-            true => {
-                Some(self.outlet.meter.wait(Phase::Input, pin!(limiter.turnstile.lock())).await)
-            }
-            false => None,
-        };
+        if !self.uses_turnstile {
+            let value = self.receive().await?;
+            limiter.acquire().await;
+            return Some(value);
+        }
+        let (arrived, held_before) = (Instant::now(), limiter.time_held());
+        let turnstile = self.outlet.meter.wait(Phase::Input, pin!(limiter.turnstile.lock())).await;
+        // That was a wait for input only while the workers ahead had no item.
+        self.outlet
+            .meter
+            .recount_as_busy((limiter.time_held() - held_before).min(arrived.elapsed()));
         let value = self.receive().await?;
-        limiter.acquire().await;
+        limiter.acquire_in(turnstile).await;
         Some(value)
     }
 
@@ -269,8 +285,7 @@ impl<T, I: Iterator> Port<T, I> {
 
 impl<T, I: Iterator> Drop for Port<T, I> {
     fn drop(&mut self) {
-        self.ending.store(true, Relaxed);
-        self.order.as_deref().map(Order::release);
+        self.end_stage();
     }
 }
 

@@ -227,6 +227,11 @@ impl Shared {
         self.state.lock().copy.is_some()
     }
 
+    /// Whether a closed destination has ended a source that was idle.
+    pub(crate) fn was_cut_short(&self) -> bool {
+        self.state.lock().cut_short
+    }
+
     /// An aborted task runs on until it next yields, so workers also check this before each item.
     #[inline]
     pub(crate) fn is_halted(&self) -> bool {

@@ -133,8 +133,9 @@ impl<T: Send + 'static> Pipeline<T> {
         pool: &JobPool,
         work: impl Fn(T) -> Result<U, E> + Send + Sync + 'static,
     ) -> Pipeline<U> {
-        let mut plan = self.plan(stage, StageKind::Sync);
-        plan.stage.workers.get_or_insert(2 * pool.threads());
+        let mut stage = stage.into();
+        stage.workers.get_or_insert(2 * pool.threads());
+        let plan = self.plan(stage, StageKind::Sync);
         let (pool, while_wanted) = (pool.clone(), self.while_wanted());
         let work = Arc::new(move |value| work(value).map_err(Fault::failed));
         self.add_workers(plan, move |scope, port| {

@@ -12,6 +12,10 @@ impl<T: Send + 'static> Pipeline<T> {
     ///
     /// A failure in any stage drops the futures that `work` returned, finished or not.
     ///
+    /// The futures cannot borrow from the closure, so an `async` closure cannot capture. To share a
+    /// value, write `move |item| { let client = client.clone(); async move { .. } }`. To own one, use
+    /// [`through`](Self::through).
+    ///
     /// # Examples
     ///
     /// ```

@@ -46,7 +46,8 @@ pub(super) async fn within<F: Future>(limit: Duration, work: F) -> Result<F::Out
 }
 
 impl<T: Send + 'static> Pipeline<T> {
-    /// Makes the next stage give all the items with one key to one worker.
+    /// Makes the next stage give all the items with one key to one worker. That stage must be a
+    /// `compute` or set its [`workers`](crate::pipeline::Stage::workers), or the pipeline is refused.
     ///
     /// So they are worked on one at a time and leave in the order that they came, and that worker's
     /// state sees them all. Items with different keys leave in any order. Keys are shared out by
@@ -85,10 +86,10 @@ impl<T: Send + 'static> Pipeline<T> {
     {
         let workers = plan.stage.workers.unwrap_or(1);
         let (key, while_wanted) = (self.key.take().filter(|_| workers > 1), self.while_wanted());
-        self.add(plan, move |plan, Wiring { scope, input, output, capacity }| {
+        self.add(plan, move |plan, Wiring { scope, input, output, capacity, window }| {
             let mut start = |input, workers, is_whole_stage| {
                 let (window, limiter) =
-                    (plan.stage.ordered.then(|| plan.capacity()), plan.limiter.clone());
+                    (plan.stage.ordered.then_some(window), plan.limiter.clone());
                 let sharing = Sharing { workers, window, limiter, is_whole_stage };
                 Port::open(&scope, input, &output, sharing).for_each(|port| spawn(&scope, port));
             };
