@@ -77,7 +77,7 @@ fn for_each_visits_every_item_once() {
 #[test]
 fn ranges_may_be_backwards_or_reach_the_largest_index() {
     on_each_pool(|pool| {
-        assert_eq!(pool.map(Range { start: 5, end: 3 }, |index| index), []);
+        assert!(pool.map(Range { start: 5, end: 3 }, |index| index).is_empty());
         assert_eq!(pool.map(usize::MAX - 2..usize::MAX, |index| usize::MAX - index), [2, 1]);
         let search = |index| if index == 9 { Err(index) } else { Ok(()) };
         assert_eq!(pool.try_for_each(0..usize::MAX, search), Err(9));
