@@ -131,4 +131,4 @@ watched!(AtomicPtr<T>, *mut T: swap);
 watched!(AtomicU8, u8: swap, fetch_add, fetch_sub, fetch_and, fetch_or, fetch_max);
 watched!(AtomicU32, u32: swap, fetch_add, fetch_sub, fetch_and, fetch_or, fetch_max);
 watched!(AtomicU64, u64: swap, fetch_add, fetch_sub, fetch_and, fetch_or, fetch_max);
-watched!(AtomicUsize, usize: swap, fetch_add, fetch_sub, fetch_and, fetch_or, fetch_min);
+watched!(AtomicUsize, usize: swap, fetch_add, fetch_sub, fetch_and, fetch_or, fetch_max, fetch_min);

@@ -96,7 +96,7 @@ fn a_wake_up_that_was_held_back_comes_when_those_ahead_leave() {
 fn a_wake_up_that_was_held_back_comes_when_those_ahead_look_and_leave() {
     on_each(&[ONE], 2, |flavour| {
         held_back(flavour, |ahead| {
-            ahead.into_iter().fold(false, |used, mut send| ends(send.poll(), &mut send) || used)
+            ahead.into_iter().fold(false, |used, mut send| used | ends(send.poll(), &mut send))
         })
     });
 }

@@ -28,7 +28,7 @@ impl Demand {
 
     /// Does nothing to a stretch that is unwanted already.
     pub(crate) fn withdraw(&self) {
-        if self.wanted_by.try_update(AcqRel, Acquire, |count| count.checked_sub(1)) == Ok(1) {
+        if self.wanted_by.fetch_update(AcqRel, Acquire, |count| count.checked_sub(1)) == Ok(1) {
             self.tasks.abort();
             self.upstream.iter().for_each(|stretch| stretch.withdraw());
         }
