@@ -17,9 +17,8 @@
 //! Acknowledging the phantoms would repeat nothing, but the server gives "no such message" as its
 //! answer to any failed read, and one wrong guess would delete a job.
 
-use super::Error;
-use super::link::{ANSWER_WAIT, Link};
-use serde_json::Value;
+use super::error::Error;
+use super::link::{Link, number};
 use std::time::Duration;
 use tokio::time::Instant;
 
@@ -46,11 +45,13 @@ struct Position {
     redelivering: bool,
     /// Whether an operator's limit on the claims has been reached.
     at_limit: bool,
+    /// Whether an operator has paused it, which looks just like being blocked.
+    paused: bool,
 }
 
 impl Position {
     async fn read(link: &Link) -> Result<Self, Error> {
-        let info = link.look_up_consumer(ANSWER_WAIT).await?;
+        let info = link.look_up_consumer(link.one_try()).await?;
         Ok(Self {
             passed: number(&info["delivered"]["stream_seq"]),
             finished: number(&info["ack_floor"]["stream_seq"]),
@@ -60,6 +61,7 @@ impl Position {
             redelivering: number(&info["num_redelivered"]) > 0,
             at_limit: (1..=number(&info["num_ack_pending"]))
                 .contains(&number(&info["config"]["max_ack_pending"])),
+            paused: info["paused"] == true,
         })
     }
 }
@@ -74,19 +76,10 @@ pub(super) struct Extent {
 
 impl Extent {
     pub(super) async fn read(link: &Link) -> Result<Self, Error> {
-        let subject = Link::api_subject("STREAM.INFO", &link.names.stream);
-        let info = link.ask(&subject, &Value::Null, ANSWER_WAIT).await?;
-        // Without a leader any replica answers, however far behind it is.
-        if info["cluster"].is_object() && info["cluster"]["leader"].is_null() {
-            return Err(link.refused("the stream has no leader"));
-        }
+        let info = link.look_up_stream(&link.names.stream, link.one_try()).await?;
         let field = |name| number(&info["state"][name]);
         Ok(Self { messages: field("messages"), first: field("first_seq"), last: field("last_seq") })
     }
-}
-
-fn number(value: &Value) -> u64 {
-    value.as_u64().unwrap_or(0)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -151,6 +144,10 @@ impl Watch {
     /// Looks at a queue on which pulls have been expiring, and returns the repair that it needs.
     pub(super) async fn look(&mut self, link: &Link) -> Result<Option<Repair>, Error> {
         let (consumer, stream) = (Position::read(link).await?, Extent::read(link).await?);
+        if consumer.paused {
+            self.spell = None;
+            return Ok(None);
+        }
         if consumer.claims == 0 && consumer.passed <= stream.last {
             self.spell = None;
             let stranded = stream.messages > 0 && stream.first <= consumer.passed;
@@ -203,6 +200,7 @@ mod tests {
         claims: 10,
         redelivering: true,
         at_limit: false,
+        paused: false,
     };
 
     fn symptom(consumer: Position, messages: u64, first: u64, last: u64) -> Option<Symptom> {

@@ -1,14 +1,16 @@
 //! Reading the dead letters, and dealing with them.
 
+use super::browse::browse;
+use super::error::{Error, Verdict};
+use super::example;
 use super::format::{DeadLetterReason, Record};
-use super::link::Link;
-use super::stored::{Identity, Stored};
-use super::{Error, example};
+use super::outbox::{Outbox, Target};
+use super::stored::{Identity, Stored, is_readable};
 use crate::primitives::Arc;
-use serde_json::json;
 use std::fmt;
+use std::time::Duration;
 
-/// A message that left its queue because it could not be decoded, or failed too often.
+/// A message that left its queue because it could not be decoded, was rejected, or failed too often.
 #[doc = example!(
     "use handover::nats::DeadLetterReason;",
     "",
@@ -21,7 +23,7 @@ use std::fmt;
 )]
 #[derive(Clone)]
 pub struct DeadLetter {
-    link: Arc<Link>,
+    outbox: Arc<Outbox>,
     /// In the dead-letter stream.
     identity: Identity,
     reason: DeadLetterReason,
@@ -29,19 +31,17 @@ pub struct DeadLetter {
 }
 
 impl DeadLetter {
-    pub(super) async fn oldest(link: &Arc<Link>, limit: usize) -> Result<Vec<Self>, Error> {
-        let mut letters = Vec::<Self>::new();
-        while letters.len() < limit {
-            let from = letters.last().map_or(1, |last| last.identity.sequence + 1);
-            let query = json!({ "seq": from, "next_by_subj": link.names.all_dead_subjects() });
-            let find = |wait| Stored::find(link, &link.names.dead_stream, &query, wait);
-            let Some(Stored { subject, identity, record }) = link.insist(find).await? else {
-                break;
-            };
+    pub(super) async fn oldest(outbox: &Arc<Outbox>, limit: usize) -> Result<Vec<Self>, Error> {
+        let letter = |Stored { subject, identity, record, .. }| {
             let reason = DeadLetterReason::of_subject(&subject);
-            letters.push(Self { link: Arc::clone(link), identity, reason, record });
-        }
-        Ok(letters)
+            Self { outbox: Arc::clone(outbox), identity, reason, record }
+        };
+        Ok(browse(&outbox.link, 1, limit).await?.into_iter().map(letter).collect())
+    }
+
+    /// The id that the job had on its deliveries. A letter stored in format 1 gives an id of its own.
+    pub fn id(&self) -> Option<&str> {
+        self.record.id()
     }
 
     /// Why it left the queue.
@@ -49,8 +49,9 @@ impl DeadLetter {
         self.reason
     }
 
-    /// More about why, such as the decoding error. It is missing if the message was too near the
-    /// server's size limit to add it.
+    /// More about why, such as the decoding error or the last [`Failure`](crate::channel::Failure),
+    /// in up to 1,000 characters. It is missing if the message was too near the server's size limit to
+    /// add it.
     pub fn detail(&self) -> Option<&str> {
         self.record.detail()
     }
@@ -73,11 +74,10 @@ impl DeadLetter {
     /// A dropped call may leave the message in both places, but never in neither. Repeat it.
     #[doc = example!("for letter in queue.dead_letters(100).await? { letter.requeue().await? }")]
     pub async fn requeue(&self) -> Result<(), Error> {
-        let link = &self.link;
         // With this id, requeueing it twice stores it once.
         let id = format!("requeued-{}", self.identity);
-        let copy = self.record.copy(&id, link.client.max_payload());
-        link.insist(|wait| link.store(&link.names.subject, copy.clone(), wait)).await?;
+        let copy = self.record.revived(&id, self.outbox.link.client.max_payload());
+        self.outbox.store(Target::Queue, || copy.clone(), Duration::ZERO).await?;
         self.discard().await
     }
 
@@ -88,13 +88,20 @@ impl DeadLetter {
     /// A dropped call may have deleted it.
     #[doc = example!("for letter in queue.dead_letters(100).await? { letter.discard().await? }")]
     pub async fn discard(&self) -> Result<(), Error> {
-        let (link, stream) = (&self.link, &self.link.names.dead_stream);
-        let letter = self.identity;
+        let (link, stream) = (&*self.outbox.link, &self.outbox.link.names.dead_stream);
+        let (letter, size) = (self.identity, self.record.stored_size(&link.names.dead_stream));
+        let is_there = |wait| async move {
+            if is_readable(link, size) {
+                return letter.is_in(link, stream, wait).await;
+            }
+            let found = browse(link, letter.sequence, 1).await?;
+            Ok(found.iter().any(|found| found.identity == letter))
+        };
         link.insist(|wait| async move {
-            if letter.is_in(link, stream, wait).await?
+            if is_there(wait).await?
                 && let Err(refusal) = letter.delete(link, stream, wait).await
                 // Somebody else may have deleted it, and servers differ in how they say so.
-                && (refusal.code().is_none() || letter.is_in(link, stream, wait).await?)
+                && (refusal.verdict() != Verdict::Final || is_there(wait).await?)
             {
                 return Err(refusal);
             }

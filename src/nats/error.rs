@@ -3,12 +3,13 @@
 use crate::channel::ProduceError;
 use std::fmt;
 
-/// The sort of an [`Error`].
+/// The sort of an [`Error`]. A send that fails with any but [`NoServer`](Self::NoServer) has stored
+/// nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// No server answered within the queue's [timeout](super::QueueBuilder::timeout). A send that
-    /// was under way when the connection broke may have been stored.
+    /// No server could serve the queue within its [timeout](super::QueueBuilder::timeout), or an
+    /// answer was lost. A send may have been stored.
     NoServer,
     /// JetStream is switched off, for the server or for this account.
     JetStreamOff,
@@ -16,20 +17,50 @@ pub enum ErrorKind {
     TooLarge,
     /// The queue's name is not a plain subject token.
     InvalidName,
-    /// A setting is out of range.
+    /// A setting is out of range, or needs a newer server.
     InvalidSetting,
     /// The id given to [`send_with_id`](super::Sender::send_with_id) cannot go in a header.
     InvalidId,
-    /// A stream or consumer exists with other settings. It was left as it is.
+    /// A stream or consumer exists with other settings, or the queue exists in another JetStream
+    /// domain. It was left as it is.
     Conflict,
     /// The queue is no longer on the server.
     Missing,
-    /// The queue had no room in time. The message was not stored.
+    /// The queue had no room in time, or its server was too busy to take the message.
     Full,
     /// The message cannot be written as JSON.
     Encode,
     /// The server refused for another reason, such as a lack of storage.
     Refused,
+}
+
+/// What became of a request that failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Verdict {
+    /// It had no effect, and would fail again.
+    Final,
+    /// It had no effect, and may succeed once the server is back or less busy.
+    Wait,
+    /// It may have had its effect.
+    Unknown,
+}
+
+/// A refusal that callers act on, beyond its kind and verdict.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Cause {
+    /// Nothing subscribes to the subject: the queue is gone, has no leader or is out of reach.
+    NoListener,
+    /// The stream is at its `max_bytes`, or the message alone is over that.
+    ByteLimit,
+    /// A cluster has noted a message's id, but not stored the message. It may yet, unless it noted
+    /// the id and then found the stream full. Server 2.10 calls this a duplicate of message 0.
+    IdInLimbo,
+    /// The stream has no such message.
+    NoMessage,
+    /// Another program created the stream or consumer, differently, since we looked.
+    Exists,
+    /// JetStream is off, or is shutting down.
+    Disabled,
 }
 
 /// A call on a [`Queue`](super::Queue) failed.
@@ -45,31 +76,47 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     text: String,
-    /// JetStream's number for it, if it came from there.
-    code: Option<u64>,
-    /// Whether a server that is restarting or changing leader could have caused it.
-    transient: bool,
+    verdict: Verdict,
+    cause: Option<Cause>,
 }
 
 impl Error {
     pub(super) fn new(kind: ErrorKind, text: impl Into<String>) -> Self {
-        Self { kind, text: text.into(), code: None, transient: kind == ErrorKind::NoServer }
+        let verdict = if kind == ErrorKind::NoServer { Verdict::Unknown } else { Verdict::Final };
+        Self { kind, text: text.into(), verdict, cause: None }
     }
 
-    pub(super) fn with_code(self, code: u64) -> Self {
-        Self { code: Some(code), ..self }
+    /// An error that says what its `kind` means for `queue`, and then `why`.
+    pub(super) fn about(queue: &str, kind: ErrorKind, why: &str) -> Self {
+        let what = match kind {
+            ErrorKind::NoServer => format!("no NATS server for queue `{queue}`"),
+            ErrorKind::JetStreamOff => format!(
+                "JetStream is switched off for queue `{queue}` (start the server with `-js` and \
+                 enable it for this account, or name its `domain`)"
+            ),
+            ErrorKind::TooLarge => format!("the message is too large for queue `{queue}`"),
+            ErrorKind::Conflict => format!("another stream has the subjects of queue `{queue}`"),
+            ErrorKind::Missing => format!("queue `{queue}` is no longer on the server"),
+            ErrorKind::Full => format!("queue `{queue}` is full"),
+            _ => format!("the server refused a request for queue `{queue}`"),
+        };
+        Self::new(kind, format!("{what}: {why}"))
     }
 
-    pub(super) fn transient_if(self, transient: bool) -> Self {
-        Self { transient, ..self }
+    pub(super) fn with_verdict(self, verdict: Verdict) -> Self {
+        Self { verdict, ..self }
     }
 
-    pub(super) fn code(&self) -> Option<u64> {
-        self.code
+    pub(super) fn with_cause(self, cause: Option<Cause>) -> Self {
+        Self { cause, ..self }
     }
 
-    pub(super) fn is_transient(&self) -> bool {
-        self.transient
+    pub(super) fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+
+    pub(super) fn is(&self, cause: Cause) -> bool {
+        self.cause == Some(cause)
     }
 
     /// What sort of error this is.

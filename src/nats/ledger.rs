@@ -14,7 +14,7 @@ use crate::primitives::Mutex;
 use async_nats::Subject;
 use std::collections::HashMap;
 use std::time::Duration;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, watch};
 use tokio::time::Instant;
 
 /// Work is quick if its message is finished with this soon after arriving. Longer would hide more
@@ -31,6 +31,10 @@ struct Entry {
     /// Whether it has been here since the last round of renewals.
     due: bool,
     arrived: Instant,
+    /// When the renewals end.
+    deadline: Option<Instant>,
+    /// Whether they have.
+    is_overdue: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,7 +55,7 @@ struct Books {
     hunger: isize,
     /// How many more than the concurrency may be held.
     slack: usize,
-    /// When a claim last ended or a receive last gave up.
+    /// When a claim last ended, or a receive last gave up or was failed.
     last_used: Instant,
 }
 
@@ -60,6 +64,10 @@ pub(super) struct Ledger {
     books: Mutex<Books>,
     /// Tells the one puller to look again. It keeps a notice given while nobody waits.
     changed: Notify,
+    /// Whether the phase is `Closed`, for any number of waiters.
+    closed: watch::Sender<bool>,
+    /// Each task that closing has to wait for holds a receiver of this.
+    moves: watch::Sender<()>,
 }
 
 impl Ledger {
@@ -72,7 +80,8 @@ impl Ledger {
             slack: 0,
             last_used: Instant::now(),
         };
-        Self { concurrency, books: Mutex::new(books), changed: Notify::new() }
+        let (closed, moves) = (watch::Sender::new(false), watch::Sender::new(()));
+        Self { concurrency, books: Mutex::new(books), changed: Notify::new(), closed, moves }
     }
 
     /// How many messages to ask for, given those `on_order`, or `None` once the receiver is closed.
@@ -93,16 +102,23 @@ impl Ledger {
     /// the receiver is unused.
     pub(super) fn is_unused_for(&self, span: Duration) -> bool {
         let mut books = self.books.lock();
-        let untouched = books.hunger.saturating_add_unsigned(books.claims.len()) <= 0;
+        // Work that has overrun its time limit may never end.
+        let held = books.claims.values().filter(|entry| !entry.is_overdue).count();
+        let untouched = books.hunger.saturating_add_unsigned(held) <= 0;
         if books.phase == Phase::Open && untouched && books.last_used.elapsed() >= span {
             (books.phase, books.slack) = (Phase::Unused, 0);
         }
         books.phase == Phase::Unused
     }
 
-    /// Records that an arrival was taken away by something other than a receive.
+    /// Records that an arrival was taken away by something other than a receive. If one was about
+    /// to take it, the receiver is in use after all.
     pub(super) fn withdraw(&self) {
-        self.books.lock().hunger += 1;
+        let mut books = self.books.lock();
+        books.hunger += 1;
+        if books.hunger > 0 && books.phase == Phase::Unused {
+            books.phase = Phase::Open;
+        }
     }
 
     pub(super) fn is_closed(&self) -> bool {
@@ -136,8 +152,17 @@ impl Ledger {
         let key = Key(books.next_key);
         books.next_key += 1;
         books.hunger -= 1;
-        books.claims.insert(key, Entry { reply, due: false, arrived });
+        books
+            .claims
+            .insert(key, Entry { reply, due: false, arrived, deadline: None, is_overdue: false });
         key
+    }
+
+    /// Renews a claim only until `deadline`.
+    pub(super) fn limit(&self, key: Key, deadline: Instant) {
+        if let Some(entry) = self.books.lock().claims.get_mut(&key) {
+            entry.deadline = Some(deadline);
+        }
     }
 
     /// Records an error that is about to be offered to each receive that waits, and counts them.
@@ -145,6 +170,9 @@ impl Ledger {
         let mut books = self.books.lock();
         let waiting = books.hunger.max(0);
         books.hunger -= waiting;
+        if waiting > 0 {
+            books.last_used = Instant::now();
+        }
         waiting.unsigned_abs()
     }
 
@@ -160,18 +188,43 @@ impl Ledger {
         self.changed.notify_one();
     }
 
-    /// The claims that were here at the last call too. Quick work is never renewed.
-    pub(super) fn due_for_renewal(&self) -> Vec<Subject> {
-        let mut books = self.books.lock();
-        let due = |entry: &mut Entry| {
-            std::mem::replace(&mut entry.due, true).then(|| entry.reply.clone())
-        };
-        books.claims.values_mut().filter_map(due).collect()
+    /// The claims that were here at the last call too, and how many have overrun their time limit
+    /// since. Quick work is never renewed.
+    pub(super) fn due_for_renewal(&self) -> (Vec<Subject>, usize) {
+        let (now, mut due, mut overrun) = (Instant::now(), Vec::new(), 0);
+        for entry in self.books.lock().claims.values_mut() {
+            if entry.deadline.is_some_and(|deadline| deadline <= now) {
+                overrun += usize::from(!std::mem::replace(&mut entry.is_overdue, true));
+            } else if std::mem::replace(&mut entry.due, true) {
+                due.push(entry.reply.clone());
+            }
+        }
+        (due, overrun)
     }
 
     pub(super) fn close(&self) {
         self.books.lock().phase = Phase::Closed;
         self.changed.notify_one();
+        self.closed.send_replace(true);
+    }
+
+    /// Waits until the receiver is closed.
+    pub(super) async fn closed(&self) {
+        let _ = self.closed.subscribe().wait_for(|&closed| closed).await;
+    }
+
+    /// Makes [`settled`](Self::settled) wait for `work`.
+    pub(super) fn track<F: Future>(&self, work: F) -> impl Future<Output = ()> + use<F> {
+        let moving = self.moves.subscribe();
+        async move {
+            work.await;
+            drop(moving);
+        }
+    }
+
+    /// Waits until no [tracked](Self::track) work is left.
+    pub(super) async fn settled(&self) {
+        self.moves.closed().await;
     }
 }
 
@@ -190,5 +243,24 @@ impl Drop for Receiving<'_> {
         let mut books = self.0.books.lock();
         books.hunger -= 1;
         books.last_used = Instant::now();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_receive_has_a_claims_length_to_take_its_error_and_is_then_fetched_for_again() {
+        let (ledger, claim) = (Ledger::new(1), Duration::from_secs(30));
+        let _receiving = ledger.start_receive().unwrap();
+        tokio::time::advance(claim).await;
+        assert_eq!(ledger.fail_waiting(), 1);
+        assert!(!ledger.is_unused_for(claim));
+
+        tokio::time::advance(claim).await;
+        assert!(ledger.is_unused_for(claim));
+        ledger.withdraw();
+        assert_eq!(ledger.demand(0), Some(1));
     }
 }

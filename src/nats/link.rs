@@ -1,87 +1,105 @@
-//! Asking the server, understanding its refusals, and riding out its absence.
+//! Asking the server, and riding out its absence.
 
+use super::answer;
+use super::error::{Cause, Error, ErrorKind, Verdict};
 use super::format::{CONSUMER, Names, Record};
-use super::{Error, ErrorKind};
-use async_nats::connection::State;
-use async_nats::jetstream::{self, ErrorCode};
-use async_nats::{Client, Request, RequestErrorKind, Subject};
+use super::wire::{Wait, Wire};
+use crate::primitives::Arc;
+use async_nats::{Client, Request, RequestErrorKind, Subject, Subscriber};
 use bytes::Bytes;
 use serde_json::Value;
-use std::sync::atomic::Ordering::Relaxed;
+use std::pin::pin;
 use std::time::Duration;
 use tokio::time::{Instant, sleep, timeout};
 
-/// How long a first request waits for its answer. A request that a restart swallowed costs this
-/// much, and a slower answer costs a duplicate request.
+/// How long a server that has a request gets to answer it, at first. A request that a change of
+/// leader swallowed costs this much, and a slower answer costs a duplicate request.
 pub(super) const ANSWER_WAIT: Duration = Duration::from_secs(2);
 
-/// The pause between tries while the server is away.
-const RETRY_PAUSE: Duration = Duration::from_millis(50);
+/// What each byte adds to that. Beyond a leaf node there can be a slow link that no probe sees.
+const BYTE_WAIT: Duration = Duration::from_micros(4);
 
-/// A cluster has noted a message's id, but not stored the message. It may yet, unless it noted the
-/// id and then found the stream full. Older servers call this a duplicate of message 0.
-pub(super) const ID_IN_LIMBO: ErrorCode = ErrorCode(10158);
+/// The pause between tries while the server is away is a twentieth of the wait so far, within these.
+const MIN_PAUSE: Duration = Duration::from_millis(50);
+const MAX_PAUSE: Duration = Duration::from_millis(500);
 
-const API: &str = "$JS.API.";
-
-/// One of the connections that a client makes in turn. A server's restart ends its connections.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Connection(u64);
-
-/// One queue's way to its server.
-#[derive(Debug)]
+/// The way to one stream of a queue, and to its consumer and dead letters.
+#[derive(Clone)]
 pub(super) struct Link {
     pub(super) client: Client,
+    pub(super) wire: Arc<Wire>,
     pub(super) names: Names,
+    /// The JetStream domain, unless it is that of the client's server.
+    pub(super) domain: Option<String>,
     /// How long a call goes on trying while the server is away.
     pub(super) timeout: Duration,
+    /// Whether the queue has been found. From then on, a lack of JetStream may be a restart.
+    pub(super) is_open: bool,
 }
 
 impl Link {
-    pub(super) fn is_connected(&self) -> bool {
-        self.client.connection_state() == State::Connected
-    }
-
-    /// The client's latest connection.
-    pub(super) fn connection(&self) -> Connection {
-        // Relaxed: it guards no other memory. The client counts a connection before it announces it.
-        Connection(self.client.statistics().connects.load(Relaxed))
-    }
-
     /// The tail of the API subjects that address the workers' consumer.
     pub(super) fn consumer(&self) -> String {
         format!("{}.{CONSUMER}", self.names.stream)
     }
 
-    /// The subject of a JetStream call, such as `STREAM.INFO`, on a stream or consumer.
-    pub(super) fn api_subject(call: &str, target: &str) -> Subject {
-        format!("{API}{call}.{target}").into()
+    /// The subject of a JetStream call, such as `STREAM.INFO`, on a stream, a consumer or nothing.
+    pub(super) fn api_subject(&self, call: &str, target: &str) -> Subject {
+        let parts = ["$JS", self.domain.as_deref().unwrap_or_default(), "API", call, target];
+        parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(".").into()
     }
 
-    /// Makes one request, and waits up to `wait` for the answer.
+    /// A wait with this `grace` and this `limit`. A third of the timeout for noticing a dead server
+    /// leaves the rest for finding another.
+    pub(super) fn wait(&self, grace: Duration, limit: Duration) -> Wait {
+        let silence = (self.timeout / 3).max(ANSWER_WAIT);
+        // A subscriber to every subject swallows the probes, so no wait depends on them alone.
+        Wait { grace, limit: limit.min(silence * 2), silence }
+    }
+
+    /// The wait for a request that will not be repeated.
+    pub(super) fn one_try(&self) -> Wait {
+        self.wait(ANSWER_WAIT, ANSWER_WAIT)
+    }
+
+    /// A longer `wait`, for a request or an answer of this many bytes.
+    pub(super) fn allowing_for(bytes: usize, wait: Wait) -> Wait {
+        let more = BYTE_WAIT * u32::try_from(bytes).unwrap_or(u32::MAX);
+        Wait { grace: wait.grace.saturating_add(more), ..wait }
+    }
+
+    /// Subscribes to a new inbox, for a request with many answers.
+    pub(super) async fn listen(&self, wait: Wait) -> Result<(Subject, Subscriber), Error> {
+        let inbox = Subject::from(self.client.new_inbox());
+        let subscribed = timeout(wait.limit, self.client.subscribe(inbox.clone())).await;
+        let Ok(Ok(answers)) = subscribed else { return Err(self.unanswered(&inbox)) };
+        Ok((inbox, answers))
+    }
+
+    /// Makes one request, and waits for the answer.
     pub(super) async fn request(
         &self,
         subject: &Subject,
         record: Record,
-        wait: Duration,
+        wait: Wait,
     ) -> Result<Bytes, Error> {
         // The client would hold the request and make it on reconnecting, long after we gave up.
-        if !self.is_connected() {
-            return Err(self.no_server("the client is not connected"));
+        if !self.wire.is_connected() {
+            return Err(self.no_server("the client is not connected").with_verdict(Verdict::Wait));
         }
+        let wait = Self::allowing_for(record.payload.len(), wait);
         let mut request = Request::new().payload(record.payload).timeout(None);
         request.headers = (!record.headers.is_empty()).then_some(record.headers);
-        let cause = match timeout(wait, self.client.send_request(subject.clone(), request)).await {
-            Ok(Ok(answer)) => return Ok(answer.payload),
-            Ok(Err(cause)) => cause,
-            Err(_) => return Err(self.unanswered(subject)),
+        let answer = pin!(self.client.send_request(subject.clone(), request));
+        let cause = match self.wire.await_answer(answer, wait).await {
+            Some(Ok(answer)) => return Ok(answer.payload),
+            Some(Err(cause)) => cause,
+            None => return Err(self.unanswered(subject)),
         };
         Err(match cause.kind() {
             RequestErrorKind::NoResponders => self.nobody_listens(subject),
-            RequestErrorKind::MaxPayloadExceeded => {
-                Error::new(ErrorKind::TooLarge, format!("the message is too large: {cause}"))
-            }
-            _ => self.no_server(&cause.to_string()),
+            RequestErrorKind::MaxPayloadExceeded => self.error(ErrorKind::TooLarge, &cause),
+            _ => self.error(ErrorKind::NoServer, &cause),
         })
     }
 
@@ -90,7 +108,7 @@ impl Link {
         &self,
         subject: &Subject,
         record: Record,
-        wait: Duration,
+        wait: Wait,
     ) -> Result<(), Error> {
         let answer = self.request(subject, record, wait).await?;
         // Spares the usual answer a parse. An error comes first, and `"duplicate": true` last.
@@ -99,162 +117,170 @@ impl Link {
         }
         match self.parse(&answer)?["seq"].as_u64() {
             Some(1..) => Ok(()),
-            Some(0) => Err(self.id_in_limbo()),
-            None => Err(self.refused("the answer did not come from a stream")),
+            Some(0) => Err(self
+                .no_server("the cluster knows the message's id, but has not stored it")
+                .with_cause(Some(Cause::IdInLimbo))),
+            // The stream may have heard it too.
+            None => Err(self.no_server("the answer did not come from a stream")),
         }
     }
 
     /// Makes one try at a JetStream call.
     pub(super) async fn ask(
         &self,
-        subject: &Subject,
+        call: &str,
+        target: &str,
         body: &Value,
-        wait: Duration,
+        wait: Wait,
     ) -> Result<Value, Error> {
         let payload = if body.is_null() { Bytes::new() } else { body.to_string().into() };
-        self.parse(&self.request(subject, Record { payload, ..Record::default() }, wait).await?)
+        let (subject, record) = (self.api_subject(call, target), Record::bare(payload));
+        match self.request(&subject, record, wait).await {
+            Err(error) if error.is(Cause::NoListener) && !self.expects_jetstream() => {
+                let why = "nothing answers its API";
+                Err(self.unless_restarting(self.error(ErrorKind::JetStreamOff, why)))
+            }
+            answer => self.parse(&answer?),
+        }
+    }
+
+    /// Makes one try at reading a stream's settings and state.
+    pub(super) async fn look_up_stream(&self, stream: &str, wait: Wait) -> Result<Value, Error> {
+        self.led(self.ask("STREAM.INFO", stream, &Value::Null, wait).await?)
     }
 
     /// Makes one try at reading the consumer's state. It also makes the consumer forget the pulls
     /// that nobody listens for.
-    pub(super) async fn look_up_consumer(&self, wait: Duration) -> Result<Value, Error> {
-        let subject = Self::api_subject("CONSUMER.INFO", &self.consumer());
-        self.ask(&subject, &Value::Null, wait).await
+    pub(super) async fn look_up_consumer(&self, wait: Wait) -> Result<Value, Error> {
+        self.led(self.ask("CONSUMER.INFO", &self.consumer(), &Value::Null, wait).await?)
+    }
+
+    /// Without a leader any replica answers, however far behind it is.
+    fn led(&self, info: Value) -> Result<Value, Error> {
+        if info["cluster"].is_object() && info["cluster"]["leader"].is_null() {
+            return Err(self.no_server("it has no leader").with_verdict(Verdict::Wait));
+        }
+        Ok(info)
     }
 
     /// Makes a JetStream call, riding out an absence.
     pub(super) async fn call(&self, call: &str, target: &str, body: Value) -> Result<Value, Error> {
-        let subject = Self::api_subject(call, target);
-        self.insist(|wait| self.ask(&subject, &body, wait)).await
+        self.insist(|wait| self.ask(call, target, &body, wait)).await
     }
 
     /// Repeats `attempt`, which is told how long to wait for an answer, through an absence.
-    pub(super) async fn insist<R, F>(&self, attempt: impl Fn(Duration) -> F) -> Result<R, Error>
+    pub(super) async fn insist<R, F>(&self, attempt: impl Fn(Wait) -> F) -> Result<R, Error>
     where
         F: Future<Output = Result<R, Error>>,
     {
-        let mut patience = Patience::new(self.timeout);
+        let mut patience = Patience::new();
         loop {
-            match attempt(patience.answer_wait()).await {
+            match attempt(patience.wait(self)).await {
                 Ok(answer) => return Ok(answer),
-                Err(error) => patience.bear(error).await?,
+                Err(error) => patience.bear(self, error).await?,
             }
         }
     }
 
     /// Publishes something that may be lost without harm.
     pub(super) async fn tell(&self, subject: Subject, payload: Bytes) {
-        if self.is_connected() {
+        if self.wire.is_connected() {
             let _ = self.client.publish(subject, payload).await;
         }
     }
 
     fn parse(&self, answer: &[u8]) -> Result<Value, Error> {
-        let unreadable = |cause| self.refused(&format!("the answer is unreadable: {cause}"));
-        let mut answer: Value = serde_json::from_slice(answer).map_err(unreadable)?;
-        match answer.get_mut("error").map(Value::take) {
-            Some(error) => Err(self.classify(&serde_json::from_value(error).map_err(unreadable)?)),
-            None => Ok(answer),
-        }
+        let unreadable = |cause| self.no_server(&format!("the answer is unreadable: {cause}"));
+        let answer: Value = serde_json::from_slice(answer).map_err(unreadable)?;
+        let Some(error) = answer.get("error") else { return Ok(answer) };
+        let (code, status) = (number(&error["err_code"]), number(&error["code"]));
+        let text = error["description"].as_str().unwrap_or_default();
+        let error = answer::refusal(&self.names.queue, code, status, text);
+        Err(if error.is(Cause::Disabled) { self.unless_restarting(error) } else { error })
     }
 
-    fn classify(&self, refusal: &jetstream::Error) -> Error {
-        let (code, text, queue) = (refusal.error_code(), refusal.to_string(), &self.names.queue);
-        let error = match code {
-            // A failing disk has this code too, and so has a store that is shutting down.
-            ErrorCode::STREAM_STORE_FAILED if text.contains("maximum") => self.full(),
-            ErrorCode::STREAM_STORE_FAILED | ErrorCode::CLUSTER_NOT_AVAILABLE => {
-                self.refused(&text).transient_if(true)
-            }
-            ErrorCode::JETSTREAM_NOT_ENABLED | ErrorCode::JETSTREAM_NOT_ENABLED_FOR_ACCOUNT => {
-                self.jetstream_off()
-            }
-            ErrorCode::STREAM_NOT_FOUND | ErrorCode::CONSUMER_NOT_FOUND => self.missing(),
-            ErrorCode::STREAM_MESSAGE_EXCEEDS_MAXIMUM => {
-                Error::new(ErrorKind::TooLarge, format!("the message is too large: {text}"))
-            }
-            ErrorCode::STREAM_SUBJECT_OVERLAP => {
-                let text = format!("another stream has the subjects of queue `{queue}`: {text}");
-                Error::new(ErrorKind::Conflict, text)
-            }
-            ID_IN_LIMBO => self.id_in_limbo(),
-            _ => self.refused(&text),
-        };
-        error.with_code(code.0)
+    fn expects_jetstream(&self) -> bool {
+        self.domain.is_some() || self.client.server_info().jetstream
     }
 
-    /// A stream stops listening for a moment when its server shuts down or its leader changes.
-    fn nobody_listens(&self, subject: &str) -> Error {
-        let has_jetstream = self.client.server_info().jetstream;
-        if subject.starts_with(API) {
-            self.jetstream_off().transient_if(has_jetstream)
-        } else {
-            (if has_jetstream { self.missing() } else { self.jetstream_off() }).transient_if(true)
+    fn unless_restarting(&self, error: Error) -> Error {
+        if self.is_open { error.with_verdict(Verdict::Wait) } else { error }
+    }
+
+    /// A deleted queue looks just like one without a leader. Only JetStream can tell them apart.
+    async fn explain(&self, error: Error) -> Error {
+        if error.is(Cause::NoListener)
+            && self.is_open
+            && let Err(reason) = self.look_up_consumer(self.one_try()).await
+            && reason.kind() != ErrorKind::NoServer
+        {
+            return reason;
         }
+        error
+    }
+
+    pub(super) fn error(&self, kind: ErrorKind, why: impl ToString) -> Error {
+        Error::about(&self.names.queue, kind, &why.to_string())
     }
 
     pub(super) fn no_server(&self, why: &str) -> Error {
-        let text = format!("no NATS server for queue `{}`: {why}", self.names.queue);
-        Error::new(ErrorKind::NoServer, text)
+        self.error(ErrorKind::NoServer, why)
+    }
+
+    pub(super) fn nobody_listens(&self, subject: &str) -> Error {
+        let error = self.no_server(&format!("nothing listens on {subject}"));
+        error.with_verdict(Verdict::Wait).with_cause(Some(Cause::NoListener))
     }
 
     /// A server drops a request that the user has no permission for without answering it.
     pub(super) fn unanswered(&self, subject: &str) -> Error {
         self.no_server(&format!("nothing answered on {subject}, or this user may not use it"))
     }
+}
 
-    pub(super) fn refused(&self, why: &str) -> Error {
-        let text = format!("the server refused a request for queue `{}`: {why}", self.names.queue);
-        Error::new(ErrorKind::Refused, text)
-    }
-
-    fn id_in_limbo(&self) -> Error {
-        let error = self.refused("it knows the message's id, but has not stored the message");
-        error.with_code(ID_IN_LIMBO.0).transient_if(true)
-    }
-
-    fn full(&self) -> Error {
-        Error::new(ErrorKind::Full, format!("queue `{}` is full", self.names.queue))
-    }
-
-    fn missing(&self) -> Error {
-        let text = format!("queue `{}` is no longer on the server", self.names.queue);
-        Error::new(ErrorKind::Missing, text)
-    }
-
-    fn jetstream_off(&self) -> Error {
-        let advice = "start the server with `-js`, and enable it for this account";
-        let text = format!("JetStream is switched off for queue `{}`: {advice}", self.names.queue);
-        Error::new(ErrorKind::JetStreamOff, text)
-    }
+/// A count in an answer. The server leaves zeros out, and writes "no limit" as -1.
+pub(super) fn number(value: &Value) -> u64 {
+    value.as_u64().unwrap_or(0)
 }
 
 /// How much longer one call will go on trying.
 pub(super) struct Patience {
-    limit: Duration,
     since: Instant,
-    /// How long it had been trying when it last paused.
+    /// How long it had been trying when it last failed, not counting its wait in a moving line.
     spent: Duration,
 }
 
 impl Patience {
-    pub(super) fn new(limit: Duration) -> Self {
-        Self { limit, since: Instant::now(), spent: Duration::ZERO }
+    pub(super) fn new() -> Self {
+        Self { since: Instant::now(), spent: Duration::ZERO }
     }
 
-    /// How long the next try may wait. It doubles, so that a slow link gets through in the end.
-    pub(super) fn answer_wait(&self) -> Duration {
-        self.spent.min(self.limit.saturating_sub(self.spent)).max(ANSWER_WAIT.min(self.limit))
+    /// How long the next try may wait. Its grace grows, so that a slow server is heard in the end.
+    pub(super) fn wait(&self, link: &Link) -> Wait {
+        let left = link.timeout.saturating_sub(self.spent).max(ANSWER_WAIT.min(link.timeout));
+        link.wait((self.spent / 2).max(ANSWER_WAIT), left)
     }
 
-    /// Pauses before another try, or returns `error` if there is not to be one.
-    pub(super) async fn bear(&mut self, error: Error) -> Result<(), Error> {
-        self.spent = self.since.elapsed();
-        if !error.is_transient() || self.spent >= self.limit {
-            return Err(error);
+    /// Whether the call has been failing for longer than a hiccup.
+    pub(super) fn is_tried(&self) -> bool {
+        self.spent > MAX_PAUSE
+    }
+
+    /// Returns `error`, or a better account of it, if there is not to be another try.
+    pub(super) async fn check(&mut self, link: &Link, error: Error) -> Result<(), Error> {
+        self.spent = link.wire.last_moved(self.since).elapsed();
+        if error.verdict() == Verdict::Final || self.spent >= link.timeout {
+            // Boxed, to keep the future of every send and acknowledgement small.
+            return Err(Box::pin(link.explain(error)).await);
         }
         tracing::debug!(%error, "trying again");
-        sleep(RETRY_PAUSE).await;
+        Ok(())
+    }
+
+    /// [Checks](Self::check), and pauses before another try.
+    pub(super) async fn bear(&mut self, link: &Link, error: Error) -> Result<(), Error> {
+        self.check(link, error).await?;
+        sleep((self.spent / 20).clamp(MIN_PAUSE, MAX_PAUSE)).await;
         Ok(())
     }
 }

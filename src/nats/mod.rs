@@ -10,7 +10,7 @@
 //! has been stored as a [`DeadLetter`].
 //!
 //! The address, credentials and TLS all belong to the [`async_nats::Client`] that you pass in. The
-//! server must be 2.9 or later. `docs/nats.md` has the limits and the stored format.
+//! server should be 2.10 or later. `docs/nats.md` has the limits, those of 2.9, and the stored format.
 //!
 //! # Examples
 //!
@@ -32,25 +32,37 @@
 
 #![forbid(unsafe_code)]
 
+mod answer;
+mod browse;
 mod builder;
 mod claim;
+mod counts;
 mod damage;
 mod dead;
+mod delay;
+mod desk;
+mod docs;
+mod domain;
 mod error;
 mod format;
+mod intake;
 mod ledger;
 mod link;
+mod outbox;
 mod provision;
 mod pull;
 mod queue;
 mod receiver;
+mod screen;
 mod sender;
 mod stored;
 mod sweep;
+mod wire;
 
 /// The version of async-nats whose `Client` a queue takes.
 pub use async_nats;
 pub use builder::QueueBuilder;
+pub use counts::Counts;
 pub use dead::DeadLetter;
 pub use error::{Error, ErrorKind, SendError};
 pub use format::DeadLetterReason;
@@ -58,16 +70,4 @@ pub use queue::Queue;
 pub use receiver::Receiver;
 pub use sender::Sender;
 
-/// Wraps lines in a documentation example that has a `client` and a `queue` of strings.
-macro_rules! example {
-    ($($line:literal),* $(,)?) => {
-        concat!(
-            "\n# Examples\n\n```no_run\n",
-            "# async fn example(client: async_nats::Client, queue: handover::nats::Queue<String>)\n",
-            "# -> Result<(), Box<dyn std::error::Error + Send + Sync>> {\n",
-            $($line, "\n",)*
-            "# Ok(()) }\n```",
-        )
-    };
-}
-use example;
+use docs::example;

@@ -5,16 +5,18 @@
 //!
 //! A delivery does not say which pull it answers, so each pull in flight has a [`Lane`], a
 //! subscription of its own. A pull ends when all its messages have come, when the server says that
-//! it has expired, or when it has been silent for too long, as after a restart. So the puller always
-//! knows how many messages are on order.
+//! it has expired, or when its [`Vigil`] finds it lost, as after a restart. So the puller always knows
+//! how many messages are on order.
 
-use super::Error;
-use super::claim::{Chore, Claim, Desk};
+use super::answer::PullStatus;
+use super::claim::Claim;
+use super::desk::{Chore, Desk};
+use super::error::Error;
 use super::format::Record;
-use super::link::{ANSWER_WAIT, Connection, Link};
+use super::wire::{Connection, Vigil};
 use crate::channel::{self, oneshot};
 use crate::primitives::Arc;
-use async_nats::{Message, StatusCode, Subject, Subscriber};
+use async_nats::{Message, Subject, Subscriber};
 use futures_core::Stream;
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -30,8 +32,11 @@ const LANES: usize = 2;
 /// How long a pull waits on an empty queue. Its expiry is also the server's sign of life.
 const PULL_LIFE: Duration = Duration::from_secs(1);
 
-/// After this much silence a pull counts as lost.
-const LOST_AFTER: Duration = Duration::from_secs(2);
+/// How long after its life a server that has the pull gets to end it.
+const GRACE: Duration = Duration::from_millis(750);
+
+/// How long the client gets to take a pull or a subscription.
+const HAND_OVER: Duration = Duration::from_secs(2);
 
 /// How often lost pulls are looked for, and refused ones repeated.
 const CHECK_EVERY: Duration = Duration::from_millis(250);
@@ -50,7 +55,13 @@ const SUBJECT_BYTES: usize = 4096;
 const MAX_PULL: usize = 1024;
 
 /// What a receive gets: a message, or why none is coming.
-pub(super) type Arrival = Result<(Record, Claim), Error>;
+pub(super) type Arrival = Result<Claim, Error>;
+
+/// Where the puller tells other tasks to look at the queue. A cue that finds no room is not needed.
+pub(super) struct Cues {
+    pub(super) lulls: channel::Sender<()>,
+    pub(super) reconnections: channel::Sender<()>,
+}
 
 struct Lane {
     inbox: String,
@@ -63,8 +74,8 @@ struct Pull {
     reply: Subject,
     /// Messages still to come.
     owed: usize,
-    /// When it was made, or last brought a message.
-    heard: Instant,
+    /// From when it was made, or last brought a message.
+    vigil: Vigil,
 }
 
 /// A spell in which no pull has been answered properly.
@@ -79,7 +90,7 @@ pub(super) struct Puller {
     arrivals: channel::Sender<Arrival>,
     /// The other end of `arrivals`, for taking back what no receive took.
     untaken: channel::Receiver<Arrival>,
-    lulls: channel::Sender<()>,
+    cues: Cues,
     /// Where pulls are sent.
     subject: Subject,
     lanes: Vec<Lane>,
@@ -87,6 +98,8 @@ pub(super) struct Puller {
     /// The client's connection before the lanes were last emptied. Nothing in them came on an
     /// earlier one.
     connection: Connection,
+    /// The client's connection at the last check.
+    checked_on: Connection,
     /// Pulls that found the queue empty since the last lull.
     expiries: u32,
     trouble: Option<Trouble>,
@@ -99,15 +112,16 @@ impl Puller {
         desk: Desk,
         arrivals: channel::Sender<Arrival>,
         untaken: channel::Receiver<Arrival>,
-        lulls: channel::Sender<()>,
+        cues: Cues,
     ) -> Self {
         Self {
-            subject: Link::api_subject("CONSUMER.MSG.NEXT", &desk.link.consumer()),
-            connection: desk.link.connection(),
+            subject: desk.link.api_subject("CONSUMER.MSG.NEXT", &desk.link.consumer()),
+            connection: desk.link.wire.connection(),
+            checked_on: desk.link.wire.connection(),
             desk: Arc::new(desk),
             arrivals,
             untaken,
-            lulls,
+            cues,
             lanes: Vec::new(),
             pulls_made: 0,
             expiries: 0,
@@ -130,7 +144,8 @@ impl Puller {
                 () = ledger.changed() => {}
             }
         }
-        self.lulls.close();
+        self.cues.lulls.close();
+        self.cues.reconnections.close();
         let limit = self.desk.link.timeout;
         let _ = timeout(limit, self.wind_up()).await;
         // If that ran out of time, what it left must not go on being renewed.
@@ -146,7 +161,7 @@ impl Puller {
     async fn order(&mut self, mut missing: usize) {
         while missing > 0
             && !self.resting
-            && self.desk.link.is_connected()
+            && self.desk.link.wire.is_connected()
             && let Some(index) = self.free_lane().await
         {
             let owed = missing.min(MAX_PULL).min(self.desk.terms.max_pull);
@@ -154,14 +169,15 @@ impl Puller {
             self.pulls_made += 1;
             let lane = &mut self.lanes[index];
             let reply = Subject::from(format!("{}.{}", lane.inbox, self.pulls_made));
-            lane.pull = Some(Pull { reply: reply.clone(), owed, heard: Instant::now() });
+            let vigil = Vigil::new(Instant::now(), self.desk.link.wire.connection());
+            lane.pull = Some(Pull { reply: reply.clone(), owed, vigil });
             let client = &self.desk.link.client;
             let bytes = MAX_PULL_BYTES.max(client.max_payload() + SUBJECT_BYTES);
             let life = PULL_LIFE.as_nanos();
             let body = format!(r#"{{"batch":{owed},"max_bytes":{bytes},"expires":{life}}}"#);
             let pull = client.publish_with_reply(self.subject.clone(), reply, body.into());
             // A pull that does not get out is found to be lost.
-            let _ = timeout(LOST_AFTER, pull).await;
+            let _ = timeout(HAND_OVER, pull).await;
         }
     }
 
@@ -172,7 +188,7 @@ impl Puller {
         }
         let client = &self.desk.link.client;
         let inbox = client.new_inbox();
-        let Ok(Ok(answers)) = timeout(LOST_AFTER, client.subscribe(format!("{inbox}.*"))).await
+        let Ok(Ok(answers)) = timeout(HAND_OVER, client.subscribe(format!("{inbox}.*"))).await
         else {
             self.note_trouble(None);
             return None;
@@ -188,22 +204,18 @@ impl Puller {
     /// them restores the order.
     fn poll_answers(&mut self, context: &mut Context<'_>) -> Poll<()> {
         let (mut outcome, mut messages) = (Poll::Pending, Vec::new());
-        let connection = self.desk.link.connection();
+        let connection = self.desk.link.wire.connection();
         while self.pass_over_lanes(context, &mut messages) {
             outcome = Poll::Ready(());
         }
         self.connection = connection;
-        messages.sort_by_key(|(_, claim)| claim.turn());
+        messages.sort_by_key(|claim| claim.turn());
         messages.into_iter().for_each(|message| self.offer(Ok(message)));
         outcome
     }
 
     /// Empties each lane once, and returns whether any had something.
-    fn pass_over_lanes(
-        &mut self,
-        context: &mut Context<'_>,
-        messages: &mut Vec<(Record, Claim)>,
-    ) -> bool {
+    fn pass_over_lanes(&mut self, context: &mut Context<'_>, messages: &mut Vec<Claim>) -> bool {
         let mut found = false;
         for index in (0..self.lanes.len()).rev() {
             while let Poll::Ready(answer) =
@@ -227,17 +239,19 @@ impl Puller {
         found
     }
 
-    fn accept(&mut self, index: usize, message: Message) -> Option<(Record, Claim)> {
+    fn accept(&mut self, index: usize, message: Message) -> Option<Claim> {
         let Message { reply, headers, payload, .. } = message;
         let now = Instant::now();
-        let claim = Claim::new(&self.desk, reply?, self.connection, now)?;
+        let record = Record { headers: headers.unwrap_or_default(), payload };
+        let claim = Claim::new(&self.desk, reply?, record, self.connection, now)?;
         self.trouble = None;
         let lane = &mut self.lanes[index];
         if let Some(pull) = &mut lane.pull {
-            (pull.owed, pull.heard) = (pull.owed - 1, now);
+            pull.owed -= 1;
+            pull.vigil.restart(now);
         }
         lane.pull.take_if(|pull| pull.owed == 0);
-        Some((Record { headers: headers.unwrap_or_default(), payload }, claim))
+        Some(claim)
     }
 
     fn offer(&self, arrival: Arrival) {
@@ -246,21 +260,19 @@ impl Puller {
     }
 
     fn end_pull(&mut self, index: usize, report: &Message) {
-        let Some(status) = report.status else { return };
+        let Some(code) = report.status else { return };
         let why = report.description.as_deref().unwrap_or("to a pull");
-        // A recent cluster holds deliveries back until its servers agree on them, so this report can
-        // overtake them. The last of them ends the pull.
-        if why == "Batch Completed" {
+        let status = PullStatus::of(code.into(), why);
+        let is_ended = |pull: &mut Pull| status != PullStatus::Open && pull.reply == report.subject;
+        if self.lanes[index].pull.take_if(is_ended).is_none() {
             return;
         }
-        if self.lanes[index].pull.take_if(|pull| pull.reply == report.subject).is_none() {
-            return;
-        }
-        self.expiries += u32::from(status == StatusCode::TIMEOUT);
-        if status == StatusCode::TIMEOUT || why.contains("Size Exceeds MaxBytes") {
-            self.trouble = None;
-        } else {
-            self.note_trouble(Some(self.desk.link.refused(&format!("{status} {why}"))));
+        self.expiries += u32::from(status == PullStatus::Empty);
+        match status {
+            PullStatus::Failed(kind) => {
+                self.note_trouble(Some(self.desk.link.error(kind, format!("{code} {why}"))));
+            }
+            _ => self.trouble = None,
         }
     }
 
@@ -274,26 +286,38 @@ impl Puller {
     /// what an unused receiver holds.
     async fn check(&mut self) {
         let link = Arc::clone(&self.desk.link);
-        let connected = link.is_connected();
-        let is_lost = |pull: &mut Pull| !connected || pull.heard.elapsed() > LOST_AFTER;
-        let lost = self.lanes.iter_mut().filter_map(|lane| lane.pull.take_if(is_lost)).count();
+        let connected = link.wire.is_connected();
+        let wait = link.wait(GRACE, link.timeout.max(PULL_LIFE + GRACE));
+        let is_lost = |pull: &mut Pull| {
+            let is_late = pull.vigil.sent.elapsed() > PULL_LIFE + CHECK_EVERY;
+            pull.vigil.is_cut_off(&link.wire) || is_late && pull.vigil.is_lost(&link.wire, wait)
+        };
+        let lost = self.lanes.iter_mut().filter_map(|lane| lane.pull.take_if(is_lost));
+        let silent_since = lost.map(|pull| pull.vigil.sent + PULL_LIFE).min();
         if self.desk.ledger.demand(0) == Some(0) {
             self.trouble = None;
-        } else if lost > 0 || !connected {
+        } else if silent_since.is_some() || !connected {
             self.note_trouble(connected.then(|| link.unanswered(&self.subject)));
+            if let Some((trouble, since)) = self.trouble.as_mut().zip(silent_since) {
+                trouble.since = trouble.since.min(since);
+            }
         }
         self.resting = false;
 
         if let Some(trouble) = self.trouble.take_if(|spell| spell.since.elapsed() >= link.timeout)
-            && let Some(error) = link.look_up_consumer(ANSWER_WAIT).await.err().or(trouble.cause)
+            && let Some(error) = link.look_up_consumer(link.one_try()).await.err().or(trouble.cause)
         {
             tracing::warn!(%error, "cannot fetch messages");
             (0..self.desk.ledger.fail_waiting()).for_each(|_| self.offer(Err(error.clone())));
         }
         if self.expiries >= EXPIRIES_PER_LULL {
             self.expiries = 0;
-            // If there is no room, the last lull is yet to be used.
-            let _ = self.lulls.try_send(());
+            let _ = self.cues.lulls.try_send(());
+        }
+        let connection = link.wire.connection();
+        if std::mem::replace(&mut self.checked_on, connection) != connection && self.pulls_made > 0
+        {
+            let _ = self.cues.reconnections.try_send(());
         }
         // A pull of ours that is still open would only bring them back.
         if self.desk.ledger.is_unused_for(self.desk.terms.claim) && self.on_order() == 0 {
@@ -304,8 +328,8 @@ impl Puller {
     async fn hand_back_untaken(&self) {
         while let Ok(arrival) = self.untaken.try_recv() {
             self.desk.ledger.withdraw();
-            if let Ok((record, claim)) = arrival {
-                claim.hand_back(record).await;
+            if let Ok(claim) = arrival {
+                claim.hand_back().await;
             }
         }
     }
@@ -316,11 +340,11 @@ impl Puller {
             // What the server can send at once arrives during the first round trip. The second
             // matters to server 2.9, which sits on a returned message for a whole claim if the only
             // pulls that it has are withdrawn ones.
-            let _ = self.desk.link.look_up_consumer(ANSWER_WAIT).await;
+            let _ = self.desk.link.look_up_consumer(self.desk.link.one_try()).await;
             for lane in &mut self.lanes {
                 let _ = lane.answers.drain().await;
             }
-            let _ = self.desk.link.look_up_consumer(ANSWER_WAIT).await;
+            let _ = self.desk.link.look_up_consumer(self.desk.link.one_try()).await;
         }
         let last_answers = poll_fn(|context| Poll::Ready(self.poll_answers(context)));
         let _ = unconstrained(last_answers).await;

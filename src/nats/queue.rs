@@ -1,11 +1,11 @@
 //! The handle that a queue's ends come from.
 
-use super::claim::Terms;
+use super::counts::{self, Counts};
+use super::desk::Terms;
 use super::link::Link;
-use super::sender::Outbox;
-use super::{DeadLetter, Error, ErrorKind, QueueBuilder, Receiver, Sender, example};
+use super::outbox::{Outbox, Target};
+use super::{DeadLetter, Error, ErrorKind, Receiver, Sender, example};
 use crate::primitives::Arc;
-use async_nats::Client;
 use serde_json::Value;
 use std::fmt;
 use std::marker::PhantomData;
@@ -31,24 +31,8 @@ pub struct Queue<T> {
 
 impl<T> Queue<T> {
     pub(super) fn new(link: Link, terms: Terms, capacity: Option<usize>) -> Self {
-        let outbox = Arc::new(Outbox::new(Arc::new(link)));
+        let outbox = Arc::new(Outbox::new(link));
         Self { outbox, terms, capacity, runtime: Handle::current(), message: PhantomData }
-    }
-
-    /// Starts on the settings of the queue called `name`: 1 to 200 ASCII letters, digits, `-` and
-    /// `_`.
-    pub fn builder(name: impl Into<String>) -> QueueBuilder<T> {
-        QueueBuilder::new(name.into())
-    }
-
-    /// Opens the queue called `name` as it is, or creates it with the default settings.
-    ///
-    /// # Cancel safety
-    ///
-    /// As for [`QueueBuilder::open`].
-    #[doc = example!("let queue = handover::nats::Queue::<u64>::open(&client, \"invoices\").await?;")]
-    pub async fn open(client: &Client, name: impl Into<String>) -> Result<Self, Error> {
-        Self::builder(name).open(client).await
     }
 
     /// A sending end.
@@ -68,7 +52,7 @@ impl<T> Queue<T> {
     #[track_caller]
     pub fn receiver(&self, concurrency: usize) -> Receiver<T> {
         assert!(concurrency > 0, "the concurrency of a receiver must not be 0");
-        Receiver::start(self.link(), self.terms, concurrency, &self.runtime)
+        Receiver::start(&self.outbox, self.terms, concurrency, &self.runtime)
     }
 
     /// The queue's name.
@@ -81,19 +65,29 @@ impl<T> Queue<T> {
         self.capacity
     }
 
-    /// Asks how many messages are unacknowledged, whether waiting or being worked on.
+    /// Asks how many messages are unacknowledged, whether waiting or being worked on. Delayed jobs
+    /// are not among them.
     ///
     /// # Cancel safety
     ///
     /// It changes nothing.
     #[doc = example!("println!(\"{} to go\", queue.len().await?);")]
     pub async fn len(&self) -> Result<u64, Error> {
-        let link = self.link();
-        let info = link.call("STREAM.INFO", &link.names.stream, Value::Null).await?;
-        info["state"]["messages"].as_u64().ok_or_else(|| link.refused("the answer has no count"))
+        counts::messages(self.link(), &self.link().names.stream).await
     }
 
-    /// Asks whether every message has been acknowledged or has become a dead letter.
+    /// Asks how many jobs are waiting, active, delayed and dead. The four are read one after another,
+    /// so a job that is changing state may be counted twice or not at all.
+    ///
+    /// # Cancel safety
+    ///
+    /// It changes nothing.
+    #[doc = example!("println!(\"{:?}\", queue.counts().await?);")]
+    pub async fn counts(&self) -> Result<Counts, Error> {
+        Counts::read(&self.outbox).await
+    }
+
+    /// Asks whether every message has been acknowledged, is delayed or has become a dead letter.
     ///
     /// # Cancel safety
     ///
@@ -115,11 +109,11 @@ impl<T> Queue<T> {
         "}",
     )]
     pub async fn dead_letters(&self, limit: usize) -> Result<Vec<DeadLetter>, Error> {
-        DeadLetter::oldest(self.link(), limit).await
+        DeadLetter::oldest(&self.outbox, limit).await
     }
 
-    /// Deletes the queue from the server, **with its messages and its dead letters**. Its ends, in
-    /// every program, then fail with [`ErrorKind::Missing`] once their timeout has passed.
+    /// Deletes the queue from the server, **with its messages, delayed jobs and dead letters**. Its
+    /// ends, in every program, then fail with [`ErrorKind::Missing`] once their timeout has passed.
     ///
     /// Stop its workers before you use the name again. The server numbers the new queue's messages
     /// from 1, and would take a late acknowledgement for one of them.
@@ -130,7 +124,8 @@ impl<T> Queue<T> {
     #[doc = example!("queue.delete().await?;")]
     pub async fn delete(&self) -> Result<(), Error> {
         let link = self.link();
-        for stream in [&link.names.stream, &link.names.dead_stream] {
+        let delayed = &self.outbox.link_to(Target::Delayed).names.stream;
+        for stream in [&link.names.stream, delayed, &link.names.dead_stream] {
             match link.call("STREAM.DELETE", stream, Value::Null).await {
                 Err(error) if error.kind() != ErrorKind::Missing => return Err(error),
                 _ => {}

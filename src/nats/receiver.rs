@@ -1,21 +1,16 @@
 //! The receiving end.
-//!
-//! Three tasks serve a receiver and its clones. The [`Puller`] fetches messages into a local channel,
-//! which is what makes a receive cancel safe, [`keep`](claim::keep) renews their claims, and
-//! [`sweep`] repairs the queue after a server's crash.
 
-use super::claim::{self, Claim, Desk, Terms};
+use super::claim::Claim;
+use super::delay::release_due_jobs;
+use super::desk::Terms;
 use super::example;
-use super::format::{DeadLetterReason, Record};
-use super::ledger::Ledger;
-use super::link::Link;
-use super::pull::{Arrival, Puller};
-use super::sweep::sweep;
-use crate::channel::{self, ConsumeError, Consumer, Delivery, Receipt};
+use super::format::DeadLetterReason;
+use super::intake::Intake;
+use super::outbox::{Outbox, Target};
+use crate::channel::{ConsumeError, Consumer, Delivery, Receipt};
 use crate::primitives::Arc;
 use async_trait::async_trait;
 use serde::de::DeserializeOwned;
-use std::convert::Infallible;
 use std::fmt;
 use std::marker::PhantomData;
 use tokio::runtime::Handle;
@@ -27,40 +22,21 @@ const EXTRA_BURIALS: usize = 64;
 
 /// What the clones of a receiver share.
 struct Shared {
-    link: Arc<Link>,
-    ledger: Arc<Ledger>,
-    arrivals: channel::Receiver<Arrival>,
-    /// Closes when the puller has ended.
-    puller: channel::Receiver<Infallible>,
+    intake: Intake,
     runtime: Handle,
     burials: Arc<Semaphore>,
 }
 
 impl Shared {
     /// Starts a message on its way to the dead letters. Nothing waits for it to get there.
-    fn bury(&self, claim: Claim, record: Record, reason: DeadLetterReason, detail: String) {
+    fn bury(&self, claim: Claim, reason: DeadLetterReason, detail: String) {
         let Ok(permit) = Arc::clone(&self.burials).try_acquire_owned() else {
             return claim.put_off();
         };
         self.runtime.spawn(async move {
-            claim.bury(record, reason, detail).await;
+            claim.bury(reason, detail).await;
             drop(permit);
         });
-    }
-
-    /// Why no more arrivals will come.
-    fn ended(&self) -> ConsumeError {
-        if self.ledger.is_closed() {
-            return ConsumeError::Closed;
-        }
-        let why = "the runtime that opened the queue has shut down";
-        ConsumeError::Failed(self.link.no_server(why).into())
-    }
-}
-
-impl Drop for Shared {
-    fn drop(&mut self) {
-        self.ledger.close();
     }
 }
 
@@ -85,31 +61,26 @@ pub struct Receiver<T> {
 }
 
 impl<T> Receiver<T> {
-    pub(super) fn start(link: &Arc<Link>, terms: Terms, concurrency: usize, on: &Handle) -> Self {
-        let (link, ledger) = (Arc::clone(link), Arc::new(Ledger::new(concurrency)));
-        let (chores, to_do) = channel::unbounded();
-        on.spawn(claim::keep(Arc::clone(&link), Arc::clone(&ledger), terms.claim, to_do));
-        let (lulls, to_use) = channel::bounded(1);
-        on.spawn(sweep(Arc::clone(&link), terms.claim, to_use));
-
-        let desk = Desk { link: Arc::clone(&link), ledger: Arc::clone(&ledger), terms, chores };
-        let ((offers, arrivals), (running, puller)) = (channel::unbounded(), channel::unbounded());
-        let pulling = Puller::new(desk, offers, arrivals.clone(), lulls).run();
-        on.spawn(async move {
-            pulling.await;
-            drop(running);
-        });
+    pub(super) fn start(
+        outbox: &Arc<Outbox>,
+        terms: Terms,
+        concurrency: usize,
+        on: &Handle,
+    ) -> Self {
+        let intake = Intake::start(outbox, Target::Queue, terms, concurrency, on);
+        let releasing = release_due_jobs(Arc::clone(outbox), Arc::clone(&intake.ledger));
+        on.spawn(intake.ledger.track(releasing));
         let burials = concurrency.saturating_add(EXTRA_BURIALS).min(Semaphore::MAX_PERMITS);
         let (burials, runtime) = (Arc::new(Semaphore::new(burials)), on.clone());
-        let shared = Arc::new(Shared { link, ledger, arrivals, puller, runtime, burials });
-        Self { shared, message: PhantomData }
+        Self { shared: Arc::new(Shared { intake, runtime, burials }), message: PhantomData }
     }
 
     /// Ends the receives of this receiver and its clones with [`ConsumeError::Closed`], and returns
     /// what it had fetched ahead to the queue. The queue and its other receivers go on.
     ///
     /// Deliveries that workers hold stay valid, and can still be acknowledged. Await this before the
-    /// program exits, or the messages fetched ahead wait until their claims lapse.
+    /// program exits: it also waits until the [failures](Delivery::fail) so far have been stored.
+    /// Otherwise those jobs, and the ones fetched ahead, are delivered again when their claims lapse.
     ///
     /// # Cancel safety
     ///
@@ -120,21 +91,23 @@ impl<T> Receiver<T> {
         "receiver.close().await;",
     )]
     pub async fn close(&self) {
-        self.shared.ledger.close();
-        let Err(_) = self.shared.puller.recv().await;
+        self.shared.intake.close().await;
+        self.shared.intake.ledger.settled().await;
     }
 
     /// Whether this receiver, or a clone of it, has been [closed](Self::close).
     pub fn is_closed(&self) -> bool {
-        self.shared.ledger.is_closed()
+        self.shared.intake.ledger.is_closed()
     }
 }
 
 impl<T: DeserializeOwned> Receiver<T> {
     /// Waits for the next message. Acknowledge it once the work is done.
     ///
-    /// The claim on it is renewed for as long as the delivery lives. If that is dropped, or this
-    /// process dies, the message is delivered again, here or elsewhere.
+    /// The claim on it is renewed for as long as the delivery lives, up to the queue's
+    /// [time limit](super::QueueBuilder::time_limit). If the delivery is dropped, or this process
+    /// dies, the message is delivered again, here or elsewhere. [Fail](Delivery::fail) it to say why,
+    /// and when to try again.
     ///
     /// A receive waits through a server's restart. It fails, with an [`Error`](super::Error) inside
     /// [`ConsumeError::Failed`], once the server or the queue has been gone for the queue's
@@ -152,18 +125,18 @@ impl<T: DeserializeOwned> Receiver<T> {
     pub async fn recv(&self) -> Result<Delivery<T>, ConsumeError> {
         let shared = &*self.shared;
         loop {
-            let receiving = shared.ledger.start_receive().ok_or(ConsumeError::Closed)?;
-            let arrival = shared.arrivals.recv().await.map_err(|_| shared.ended())?;
-            receiving.fed();
-            let (record, claim) = arrival.map_err(|error| ConsumeError::Failed(error.into()))?;
-            let (reason, detail) = match claim.exhausted() {
+            let mut claim = shared.intake.next().await?;
+            let (reason, detail) = match claim.exhaust() {
                 Some(detail) => (DeadLetterReason::Exhausted, detail),
-                None => match record.decode() {
-                    Ok(message) => return Ok(Delivery::new(message, Receipt::new(claim))),
+                None => match claim.record().decode() {
+                    Ok(message) => {
+                        claim.start_work();
+                        return Ok(Delivery::new(message, Receipt::new(claim)));
+                    }
                     Err(detail) => (DeadLetterReason::Undecodable, detail),
                 },
             };
-            shared.bury(claim, record, reason, detail);
+            shared.bury(claim, reason, detail);
         }
     }
 }
@@ -183,7 +156,7 @@ impl<T> Clone for Receiver<T> {
 
 impl<T> fmt::Debug for Receiver<T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let queue = &self.shared.link.names.queue;
+        let queue = &self.shared.intake.link.names.queue;
         formatter.debug_struct("Receiver").field("queue", queue).finish_non_exhaustive()
     }
 }

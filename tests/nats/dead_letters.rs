@@ -1,9 +1,12 @@
 //! Messages that cannot be decoded or keep failing: they never block, and never vanish.
 
 use crate::fixture::*;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use handover::nats::{DeadLetterReason, ErrorKind, Queue};
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Value, json};
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 const SUBJECT: &str = "handover.queue.jobs";
@@ -145,4 +148,59 @@ async fn a_dead_letter_stream_that_never_answers_blocks_nothing() {
     queue.sender().send(7).await.unwrap();
     assert_eq!(take(&queue.receiver(1), 1).await, [7]);
     assert_eq!(queue.len().await.unwrap(), 100);
+}
+
+/// Headers that a server stores, and at which async-nats drops its connection.
+const MALFORMED: [&[u8]; 5] = [
+    b"NATS/1.0\r\nHandover-Version: 1\r\nFile Name: cat.png\r\n\r\n",
+    b"NATS/1.0\r\nHandover-Version: 1\r\nName: caf\xe9\r\n\r\n",
+    b"NATS/1.0\r\nHandover-Version: 1\r\nno colon\r\n\r\n",
+    b"NATS/1.0 soon\r\nHandover-Version: 1\r\n\r\n",
+    b"HTTP/1.1\r\nHandover-Version: 1\r\n\r\n",
+];
+
+#[tokio::test]
+async fn a_header_that_the_client_cannot_parse_makes_a_dead_letter_and_the_rest_run() {
+    let fixture = Fixture::new().await;
+    let queue = fixture.open(jobs().claim(Duration::from_secs(1)).max_deliveries(100)).await;
+    let (mut sound, mut malformed) = (BTreeSet::new(), BTreeSet::new());
+    for (job, headers) in (0..).zip(MALFORMED) {
+        fixture.publish_raw(SUBJECT, headers, format!("{}", 100 + job).as_bytes());
+        // A recent server takes the status out of the first line, which mends that one.
+        let last = fixture.api("STREAM.MSG.GET", STREAM, json!({ "last_by_subj": SUBJECT })).await;
+        let is_as_sent = last["message"]["hdrs"] == STANDARD.encode(headers);
+        if is_as_sent { &mut malformed } else { &mut sound }.insert(100 + job);
+        queue.sender().send(job).await.unwrap();
+        sound.insert(job);
+    }
+    assert!(malformed.len() >= 4, "{malformed:?}");
+    assert_eq!(finish(&queue).await, sound);
+    let letters = queue.dead_letters(9).await.unwrap();
+    assert_eq!(letters.len(), malformed.len());
+    assert!(letters.iter().all(|letter| letter.reason() == DeadLetterReason::Undecodable));
+    assert!(letters[0].detail().unwrap().contains("File Name: cat.png"), "{letters:?}");
+
+    // The letters have only the sound headers.
+    let connections = fixture.connections();
+    for letter in letters {
+        letter.requeue().await.unwrap();
+    }
+    assert_eq!(finish(&queue).await, malformed);
+    assert_eq!(fixture.connections(), connections);
+}
+
+#[tokio::test]
+async fn such_a_header_among_the_delayed_jobs_or_the_dead_letters_blocks_neither() {
+    let fixture = Fixture::new().await;
+    let queue = fixture.open(jobs()).await;
+    fixture.publish_raw("handover.dead.jobs.other", MALFORMED[0], b"1");
+    // With this, the letters are too large to be read through the API.
+    fixture.publish("handover.dead.jobs.other", &[], large_job().as_bytes()).await;
+    queue.sender().send_after(7, LONG).await.unwrap();
+    fixture.publish_raw("handover.delayed.jobs", MALFORMED[0], b"22");
+
+    let _receiver = queue.receiver(1);
+    until(async || counts(&queue).await == [0, 0, 1, 3]).await;
+    let letters = soon(queue.dead_letters(9)).await.unwrap();
+    assert!(letters.iter().map(|letter| letter.payload().len()).eq([1, 900_000, 2]));
 }

@@ -7,6 +7,9 @@ use handover::channel::{ConsumeError, Delivery};
 use handover::nats::{DeadLetter, Error, ErrorKind, Queue, QueueBuilder, Receiver};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
+use std::collections::BTreeSet;
+use std::io::{BufRead, BufReader, Read, Seek, Write};
+use std::net::TcpStream;
 use std::time::Duration;
 
 /// A claim that does not lapse during a test, so that only an explicit return can explain a
@@ -84,11 +87,54 @@ impl Fixture {
         let answer: Value = serde_json::from_slice(&sent.await.unwrap().payload).unwrap();
         assert!(answer["error"].is_null(), "{answer}");
     }
+
+    /// Stores a message with any bytes for its `headers`, as a client without checks would.
+    pub fn publish_raw(&self, subject: &str, headers: &[u8], payload: &[u8]) {
+        let mut wire = TcpStream::connect(self.server.address()).unwrap();
+        wire.set_read_timeout(Some(PATIENCE)).unwrap();
+        let (head, all) = (headers.len(), headers.len() + payload.len());
+        let start = format!(
+            "CONNECT {{\"headers\":true,\"verbose\":false}}\r\nSUB raw 1\r\nHPUB {subject} raw {head} {all}\r\n"
+        );
+        wire.write_all(&[start.as_bytes(), headers, payload, b"\r\n"].concat()).unwrap();
+        let mut lines = BufReader::new(wire).lines().map(Result::unwrap);
+        let answer = lines.find(|line| line.starts_with('{')).unwrap();
+        assert!(!answer.contains("error"), "{answer}");
+    }
+
+    /// How many connections the client has made.
+    pub fn connections(&self) -> u64 {
+        self.client.statistics().connects.load(std::sync::atomic::Ordering::Relaxed)
+    }
+}
+
+/// The waiting, active, delayed and dead jobs.
+pub async fn counts<T>(queue: &Queue<T>) -> [u64; 4] {
+    let counts = queue.counts().await.unwrap();
+    [counts.waiting, counts.active, counts.delayed, counts.dead]
+}
+
+/// A job that is too large to go through JetStream's API within the default `max_payload`.
+pub fn large_job() -> String {
+    "x".repeat(900_000)
 }
 
 /// The queue that most tests use.
 pub fn jobs<T>() -> QueueBuilder<T> {
     Queue::builder("jobs").claim(LONG).retry_delay(Duration::ZERO)
+}
+
+/// What this thread logs while it awaits `future`.
+pub async fn logged(future: impl Future) -> String {
+    // While there is only one subscriber, tracing switches an event off for all threads if the first
+    // thread to reach it has none.
+    let _second = tracing::Dispatch::new(tracing_subscriber::registry());
+    let (mut log, mut said) = (tempfile::tempfile().unwrap(), String::new());
+    let subscriber = tracing_subscriber::fmt().with_writer(log.try_clone().unwrap()).finish();
+    let _listening = tracing::subscriber::set_default(subscriber);
+    future.await;
+    log.rewind().and_then(|()| log.read_to_string(&mut said)).unwrap();
+    said
 }
 
 /// Fails the test if `future` hangs.
@@ -121,6 +167,23 @@ pub async fn take<T: DeserializeOwned>(receiver: &Receiver<T>, count: usize) -> 
         messages.push(next(receiver).await.ack().await.unwrap());
     }
     messages
+}
+
+/// Works until the queue is empty, and returns the jobs done.
+pub async fn finish(queue: &Queue<u32>) -> BTreeSet<u32> {
+    let (receiver, mut done) = (queue.receiver(8), BTreeSet::new());
+    let work = async {
+        loop {
+            let job = receiver.recv().await.unwrap();
+            done.insert(*job);
+            job.ack().await.unwrap();
+        }
+    };
+    tokio::select! {
+        () = work => {}
+        () = until(async || queue.is_empty().await.unwrap()) => {}
+    }
+    done
 }
 
 /// Runs a receive that must find nothing until the queue is empty, and returns the dead letters.

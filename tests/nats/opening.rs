@@ -1,11 +1,12 @@
 //! Opening a queue: names, settings, conflicts, and servers that cannot hold one.
 
 use crate::fixture::*;
-use crate::server::{Port, Server};
+use crate::server::{Server, lacks};
 use async_nats::ConnectOptions;
+use handover::channel::Failure;
 use handover::nats::{Error, ErrorKind, Queue, QueueBuilder};
 use serde_json::{Value, json};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 async fn refusal(fixture: &Fixture, builder: QueueBuilder<u32>) -> Error {
     soon(builder.open(&fixture.client)).await.unwrap_err()
@@ -34,6 +35,9 @@ async fn settings_out_of_range_are_refused_by_name() {
         ("claim", jobs().claim(Duration::ZERO)),
         ("claim", jobs().claim(Duration::MAX)),
         ("duplicate_window", jobs().duplicate_window(Duration::from_millis(99))),
+        ("max_bytes", jobs().max_bytes(0)),
+        ("domain", jobs().domain("a.b")),
+        ("time_limit", jobs().time_limit(Duration::ZERO)),
         ("replicas", jobs().replicas(0)),
         ("max_deliveries", jobs().max_deliveries(0)),
         ("retry_delay", jobs().retry_delay(Duration::MAX)),
@@ -50,7 +54,7 @@ async fn settings_out_of_range_are_refused_by_name() {
 async fn the_largest_settings_work() {
     let fixture = Fixture::new().await;
     let builder = jobs().capacity(usize::MAX).timeout(Duration::MAX).max_deliveries(u32::MAX);
-    let queue = fixture.filled(builder, 2).await;
+    let queue = fixture.filled(builder.time_limit(Duration::MAX), 2).await;
     let receiver = queue.receiver(usize::MAX);
     assert_eq!(take(&receiver, 2).await, [0, 1]);
     soon(receiver.close()).await;
@@ -185,32 +189,96 @@ async fn credentials_tls_and_the_inbox_prefix_come_from_the_client() {
     let client = options.custom_inbox_prefix("ann").connect(server.url()).await.unwrap();
     let queue = jobs().open(&client).await.unwrap();
     queue.sender().send(7).await.unwrap();
-    assert_eq!(take(&queue.receiver(1), 1).await, [7]);
+    queue.sender().send_after(8, Duration::ZERO).await.unwrap();
+    assert_eq!(take(&queue.receiver(1), 2).await, [7, 8]);
 }
 
 #[tokio::test]
-async fn a_replicated_queue_outlives_its_leader() {
-    let ports = [(); 3].map(|()| Port::reserve());
-    let routes = ports.each_ref().map(|port| format!("nats://{}", port.address));
-    let mut servers = [0, 1, 2].map(|index| {
-        let listen = ports[index].address;
-        let cluster =
-            format!(r#"cluster {{ name: test, listen: "{listen}", routes: {routes:?} }}"#);
-        Server::configured(&format!("server_name: s{index}\n{cluster}"))
-    });
-    servers.iter_mut().for_each(Server::run);
-    let builder = Queue::<u32>::builder("jobs").replicas(3).timeout(LONG);
-    let client = servers[0].connect().await;
-    // It is refused until the three have found each other.
-    until(async || builder.clone().open(&client).await.is_ok()).await;
-    let queue = soon(builder.clone().open(&client)).await.unwrap();
-    soon(queue.sender().send(0)).await.unwrap();
+async fn settings_of_later_servers_that_would_lose_or_strand_jobs_are_refused() {
+    if lacks(12) {
+        return;
+    }
+    let fixture = Fixture::new().await;
+    fixture.open(jobs::<u32>()).await;
+    fixture.api("CONSUMER.DELETE", CONSUMER, Value::Null).await;
+    let settings = json!({ "durable_name": "workers", "ack_policy": "explicit",
+        "priority_groups": ["urgent"], "priority_policy": "overflow" });
+    let body = json!({ "stream_name": STREAM, "config": settings });
+    fixture.api("CONSUMER.DURABLE.CREATE", CONSUMER, body).await;
+    let error = refusal(&fixture, Queue::builder("jobs")).await;
+    assert_eq!(error.kind(), ErrorKind::Conflict);
+    assert!(error.to_string().contains("priority_groups is"), "{error}");
 
-    let stream = async_nats::jetstream::new(client).get_stream(STREAM).await.unwrap();
-    let leader = stream.cached_info().cluster.clone().unwrap().leader.unwrap();
-    let leader: usize = leader[1..].parse().unwrap();
-    let queue = soon(builder.open(&servers[(leader + 1) % 3].connect().await)).await.unwrap();
-    servers[leader].stop();
-    soon(queue.sender().send(1)).await.unwrap();
-    assert_eq!(sorted(take(&queue.receiver(2), 2).await), [0, 1]);
+    for (setting, value) in [
+        ("persist_mode", json!("async")),
+        ("subject_transform", json!({ "src": "handover.queue.jobs", "dest": "elsewhere" })),
+    ] {
+        fixture.api("STREAM.DELETE", STREAM, Value::Null).await;
+        let settings = json!({ "name": STREAM, "subjects": ["handover.queue.jobs"],
+            "retention": "workqueue", "discard": "new", setting: value });
+        fixture.api("STREAM.CREATE", STREAM, settings).await;
+        let error = refusal(&fixture, jobs()).await;
+        assert_eq!(error.kind(), ErrorKind::Conflict);
+        assert!(error.to_string().contains(&format!("{setting} is")), "{error}");
+    }
+}
+
+/// A server whose one account has these JetStream `limits`.
+async fn limited(limits: &str) -> Fixture {
+    let account = format!("A {{ jetstream {{ {limits} }}, users: [{{ user: a, password: a }}] }}");
+    Fixture::configured(&format!("accounts {{ {account} }}\nno_auth_user: a")).await
+}
+
+#[tokio::test]
+async fn an_account_that_requires_a_byte_limit_can_be_given_one() {
+    let fixture = limited("max_bytes_required: true, max_file: 3MB").await;
+    let error = refusal(&fixture, jobs()).await;
+    assert_eq!(error.kind(), ErrorKind::Refused);
+    assert!(error.to_string().contains("set `max_bytes`"), "{error}");
+
+    if lacks(10) {
+        return;
+    }
+    let queue = fixture.filled(jobs().max_bytes(1_000_000), 1).await;
+    queue.sender().send_after(1, Duration::ZERO).await.unwrap();
+    assert_eq!(take(&queue.receiver(1), 2).await, [0, 1]);
+    assert_eq!(refusal(&fixture, jobs().max_bytes(5)).await.kind(), ErrorKind::Conflict);
+}
+
+#[tokio::test]
+async fn a_byte_limit_drops_no_job_or_else_asks_for_a_newer_server() {
+    let fixture = Fixture::new().await;
+    let opened = jobs().max_bytes(1000).open(&fixture.client).await;
+    if lacks(10) {
+        let error = opened.unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::InvalidSetting);
+        assert!(error.to_string().contains("needs NATS server 2.10.7"), "{error}");
+
+        fixture.open(jobs::<u32>()).await;
+        let mut settings = fixture.api("STREAM.INFO", STREAM, Value::Null).await["config"].take();
+        settings["max_bytes"] = json!(1000);
+        fixture.api("STREAM.UPDATE", STREAM, settings).await;
+        let said = logged(fixture.open(jobs::<u32>())).await;
+        return assert!(said.contains("max_bytes can lose confirmed jobs"), "{said}");
+    }
+    let (queue, mut stored) = (opened.unwrap(), 0);
+    for size in (0..200).rev() {
+        stored += u64::from(queue.sender().try_send("x".repeat(size)).await.is_ok());
+    }
+    assert!((1..200).contains(&stored), "{stored}");
+    assert_eq!(queue.len().await.unwrap(), stored);
+}
+
+#[tokio::test]
+async fn an_account_with_no_stream_to_spare_loses_only_the_delayed_sends() {
+    let fixture = limited("max_streams: 2").await;
+    let queue = fixture.filled(jobs(), 1).await;
+    let error = soon(queue.sender().send_after(7, LONG)).await.unwrap_err();
+    assert_eq!((error.kind(), error.into_inner()), (ErrorKind::Refused, 7));
+
+    let (receiver, delay) = (queue.receiver(1), Duration::from_secs(1));
+    let (delivery, start) = (next(&receiver).await, Instant::now());
+    delivery.fail(Failure::new("later").retry_after(delay));
+    assert_eq!(take(&receiver, 1).await, [0]);
+    assert!(start.elapsed() >= delay);
 }

@@ -1,10 +1,10 @@
 //! A server that stops, stalls or comes back.
 
 use crate::fixture::*;
+use crate::proxy::{FAST, Proxy};
 use async_nats::connection::State;
 use handover::nats::{Error, ErrorKind};
 use std::pin::pin;
-use std::sync::atomic::Ordering::Relaxed;
 
 async fn stop(fixture: &mut Fixture) {
     fixture.server.stop();
@@ -74,18 +74,18 @@ async fn a_pull_lost_in_a_restart_too_quick_to_notice_is_made_again() {
 }
 
 #[tokio::test]
-async fn a_send_that_is_retried_is_stored_once() {
+async fn a_send_whose_answer_is_lost_is_repeated_and_stored_once() {
     let fixture = Fixture::new().await;
-    let queue = fixture.open(jobs()).await;
-    let requests = || fixture.client.statistics().out_messages.load(Relaxed);
-    let (sender, before) = (queue.sender(), requests());
-    fixture.server.stall();
-    let (sent, ()) = tokio::join!(sender.send(7), async {
-        until(async || requests() >= before + 2).await;
-        fixture.server.signal(libc::SIGCONT);
+    let (proxy, direct) =
+        (Proxy::new(&fixture.server, FAST, FAST), fixture.open(jobs::<u32>()).await);
+    let sender = jobs().open(&proxy.connect().await).await.unwrap().sender();
+    proxy.mute();
+    let (sent, ()) = tokio::join!(soon(sender.send(7)), async {
+        until(async || direct.len().await.unwrap() == 1).await;
+        proxy.cut();
     });
     sent.unwrap();
-    assert_eq!(queue.len().await.unwrap(), 1);
+    assert_eq!(direct.len().await.unwrap(), 1);
 }
 
 #[tokio::test]

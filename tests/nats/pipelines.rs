@@ -1,8 +1,8 @@
 //! Pipelines that start from a queue and end in one.
 
 use crate::fixture::*;
-use handover::channel;
-use handover::nats::Queue;
+use handover::channel::{self, Failure};
+use handover::nats::{DeadLetterReason, Queue};
 use handover::pipeline::{Pipeline, Stage};
 use std::time::Duration;
 
@@ -72,4 +72,35 @@ async fn an_item_that_keeps_failing_a_pipeline_takes_no_other_with_it() {
     let mut results = sorted(results.try_iter().chain([3]).collect());
     results.dedup();
     assert_eq!(results, up_to(20));
+}
+
+#[tokio::test]
+async fn a_stages_failure_is_kept_in_the_dead_letter() {
+    use DeadLetterReason::{Exhausted, Rejected};
+
+    let fixture = Fixture::new().await;
+    let queue = fixture.open(jobs::<u32>().max_deliveries(2)).await;
+    let receiver = queue.receiver(1);
+    let check = |number| match number {
+        0 => panic!("dropped it"),
+        1 => Err::<(), _>(Failure::new("the disk is full")),
+        _ => Err(Failure::new("no such user").do_not_retry()),
+    };
+    for (job, runs, reason, cause) in [
+        (0, 2, Exhausted, "dropped it"),
+        (1, 2, Exhausted, "the disk is full"),
+        (2, 1, Rejected, "no such user"),
+    ] {
+        queue.sender().send(job).await.unwrap();
+        for _ in 0..runs {
+            let checked = Pipeline::from_consumer(receiver.clone()).try_map("check", check);
+            assert_eq!(soon(checked.collect()).await.unwrap_err().stage(), "check");
+        }
+        until(async || queue.is_empty().await.unwrap()).await;
+        let [letter] = queue.dead_letters(9).await.unwrap().try_into().unwrap();
+        assert_eq!((letter.reason(), letter.deliveries()), (reason, Some(runs)));
+        let detail = letter.detail().unwrap();
+        assert!(detail.contains("`check`") && detail.contains(cause), "{detail}");
+        letter.discard().await.unwrap();
+    }
 }

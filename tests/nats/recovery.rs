@@ -4,6 +4,7 @@
 //! leave, by putting older files back into their server's store.
 
 use crate::fixture::*;
+use crate::server::lacks;
 use async_nats::Subject;
 use futures::StreamExt;
 use handover::nats::{DeadLetterReason, Queue};
@@ -16,13 +17,13 @@ use std::time::Duration;
 const SHORT_CLAIM: Duration = Duration::from_secs(1);
 
 /// A folder of the store, as it once was.
-struct Saved {
+pub struct Saved {
     folder: PathBuf,
     files: Vec<(PathBuf, Vec<u8>)>,
 }
 
 impl Saved {
-    fn put_back(self) {
+    pub fn put_back(self) {
         fs::remove_dir_all(&self.folder).unwrap();
         fs::create_dir(&self.folder).unwrap();
         self.files.into_iter().for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
@@ -30,7 +31,7 @@ impl Saved {
 }
 
 impl Fixture {
-    async fn restart<R>(&mut self, while_down: impl FnOnce() -> R) -> R {
+    pub async fn restart<R>(&mut self, while_down: impl FnOnce() -> R) -> R {
         // Even a stop can miss the consumer's last tenth of a second.
         tokio::time::sleep(A_WHILE).await;
         self.server.stop();
@@ -43,7 +44,7 @@ impl Fixture {
     }
 
     /// Saves a stream's messages (`msgs`) or its consumer (`obs/workers`).
-    async fn save(&mut self, stream: &str, part: &str) -> Saved {
+    pub async fn save(&mut self, stream: &str, part: &str) -> Saved {
         let folder = self.server.streams().join(stream).join(part);
         self.restart(|| {
             let paths = fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path());
@@ -76,23 +77,6 @@ impl Fixture {
         self.api("CONSUMER.DURABLE.CREATE", CONSUMER, body).await;
         Queue::open(&self.client, "jobs").await.unwrap()
     }
-}
-
-/// Works until the queue is empty, and returns the jobs done.
-async fn finish(queue: &Queue<u32>) -> BTreeSet<u32> {
-    let (receiver, mut done) = (queue.receiver(8), BTreeSet::new());
-    let work = async {
-        loop {
-            let job = receiver.recv().await.unwrap();
-            done.insert(*job);
-            job.ack().await.unwrap();
-        }
-    };
-    tokio::select! {
-        () = work => {}
-        () = until(async || queue.is_empty().await.unwrap()) => {}
-    }
-    done
 }
 
 /// Leaves `stranded` messages that the consumer has finished with, and after them `phantoms` that it
@@ -155,6 +139,48 @@ async fn slow_work_on_a_redelivered_job_is_not_taken_for_damage() {
     assert_eq!(fixture.consumer_count("num_redelivered").await, 1, "the consumer was replaced");
     let stream = fixture.api("STREAM.INFO", STREAM, Value::Null).await;
     assert_eq!(stream["state"]["last_seq"], 2, "a job was queued afresh");
+}
+
+#[tokio::test]
+async fn a_paused_consumer_is_not_taken_for_damage() {
+    if lacks(11) {
+        return;
+    }
+    let fixture = Fixture::new().await;
+    let queue = fixture.filled(jobs().claim(SHORT_CLAIM), 2).await;
+    let receiver = queue.receiver(4);
+    let (first, second) = (next(&receiver).await, next(&receiver).await);
+    drop(first);
+    let held = [second, next(&receiver).await];
+    fixture.api("CONSUMER.PAUSE", CONSUMER, json!({ "pause_until": "2200-01-01T00:00:00Z" })).await;
+    queue.sender().send(2).await.unwrap();
+    assert!(tokio::time::timeout(SHORT_CLAIM * 12, receiver.recv()).await.is_err());
+    let stream = fixture.api("STREAM.INFO", STREAM, Value::Null).await;
+    assert_eq!(stream["state"]["last_seq"], 3, "a job was queued afresh");
+
+    for job in held {
+        job.ack().await.unwrap();
+    }
+    fixture.api("CONSUMER.PAUSE", CONSUMER, json!({})).await;
+    assert_eq!(take(&receiver, 1).await, [2]);
+    assert!(queue.is_empty().await.unwrap());
+}
+
+#[tokio::test]
+async fn a_late_acknowledgement_spares_a_new_job_even_if_its_own_is_too_large_to_read() {
+    let mut fixture = Fixture::new().await;
+    let queue = fixture.open(jobs()).await;
+    let (empty, untouched) =
+        (fixture.save(STREAM, "msgs").await, fixture.save(STREAM, "obs/workers").await);
+    queue.sender().send(large_job()).await.unwrap();
+    let receiver = queue.receiver(1);
+    let held = next(&receiver).await;
+    receiver.close().await;
+    fixture.restart(|| (empty.put_back(), untouched.put_back())).await;
+
+    queue.sender().send("new".to_owned()).await.unwrap();
+    held.ack().await.unwrap();
+    assert_eq!(queue.len().await.unwrap(), 1);
 }
 
 #[tokio::test]

@@ -1,7 +1,7 @@
 //! Sending: storing, waiting for room, ids, and errors that hand the message back.
 
 use crate::fixture::*;
-use futures::StreamExt;
+use crate::server::lacks;
 use futures::future::try_join_all;
 use handover::channel::{ProduceError, Producer};
 use handover::nats::{Error, ErrorKind};
@@ -81,6 +81,27 @@ async fn a_stream_limited_in_bytes_is_full_too() {
     sender.send("x".repeat(600)).await.unwrap();
     assert_eq!(sender.try_send("y".repeat(600)).await.unwrap_err().kind(), ErrorKind::Full);
     assert_eq!(sender.send("z".repeat(950)).await.unwrap_err().kind(), ErrorKind::TooLarge);
+}
+
+#[tokio::test]
+async fn a_job_that_an_empty_queue_could_not_hold_is_too_large() {
+    if lacks(10) {
+        return;
+    }
+    let fixture = Fixture::new().await;
+    let queue = fixture.open(jobs::<String>().max_bytes(1000)).await;
+    let (sender, receiver) = (queue.sender(), queue.receiver(1));
+    // Across the boundary, none may wait for room that cannot come.
+    let mut stored = 0;
+    for size in 840..900 {
+        match soon(sender.send("x".repeat(size))).await {
+            Ok(()) => stored += take(&receiver, 1).await.len(),
+            Err(error) => assert_eq!(error.kind(), ErrorKind::TooLarge, "{error}"),
+        }
+    }
+    assert!((1..60).contains(&stored), "{stored}");
+    let error = soon(sender.send_after("x".repeat(1000), LONG)).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::TooLarge);
 }
 
 #[tokio::test]
@@ -173,30 +194,4 @@ async fn a_waiting_send_that_is_not_polled_does_not_hold_up_the_next() {
     assert_eq!(take(&receiver, 1).await, [0]);
     let (sent, received) = soon(async { tokio::join!(live, take(&receiver, 1)) }).await;
     assert!(sent.is_ok() && received.len() == 1);
-}
-
-/// Some clusters note an id before they find the stream full. This stands in for one.
-#[tokio::test]
-async fn a_duplicate_of_nothing_is_not_taken_for_stored() {
-    let fixture = Fixture::new().await;
-    let sender = fixture.open(jobs()).await.sender();
-    fixture.api("STREAM.DELETE", STREAM, Value::Null).await;
-    let mut requests = fixture.client.subscribe("handover.queue.jobs").await.unwrap();
-    let full =
-        r#"{"error":{"code":503,"err_code":10077,"description":"maximum messages exceeded"}}"#;
-    let older = r#"{"stream":"s","seq":0,"duplicate": true}"#;
-    let newer = r#"{"error":{"code":409,"err_code":10158,"description":"in process"}}"#;
-    let cluster = async {
-        let mut ids = Vec::new();
-        for answer in [older, full, older, full, newer, r#"{"stream":"s","seq":1}"#] {
-            let request = requests.next().await.unwrap();
-            ids.push(request.headers.unwrap().get("Nats-Msg-Id").unwrap().to_string());
-            fixture.client.publish(request.reply.unwrap(), answer.into()).await.unwrap();
-        }
-        ids
-    };
-    let (sent, ids) = soon(async { tokio::join!(sender.send(7), cluster) }).await;
-    sent.unwrap();
-    let renewed: Vec<bool> = ids.windows(2).map(|pair| pair[0] != pair[1]).collect();
-    assert_eq!(renewed, [false, false, true, false, true]);
 }
