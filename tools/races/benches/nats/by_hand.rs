@@ -12,6 +12,7 @@ use async_nats::{Client, HeaderMap};
 use bytes::Bytes;
 use futures::StreamExt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 use tokio::sync::Semaphore;
 use tokio::time::sleep;
@@ -56,11 +57,38 @@ pub async fn consumer(client: &Client) -> PullConsumer {
     context.get_consumer_from_stream("workers", format!("handover-queue-{NAME}")).await.unwrap()
 }
 
+/// The message stream of async-nats can stop pulling for good, so one that stalls is replaced. That
+/// round is an outlier, which the median leaves out.
 pub async fn work(client: Client, consumer: PullConsumer, style: Style, load: Load, count: u64) {
+    let left = AtomicU64::new(count);
+    let stall = || async {
+        let mut before = None;
+        while before.replace(left.load(Relaxed)) != Some(left.load(Relaxed)) {
+            sleep(Duration::from_secs(2)).await;
+        }
+    };
+    loop {
+        tokio::select! {
+            () = work_off(client.clone(), &consumer, style, load, &left) => return,
+            () = stall() => eprintln!("a hand-written loop stalled, and starts again"),
+        }
+    }
+}
+
+async fn work_off(
+    client: Client,
+    consumer: &PullConsumer,
+    style: Style,
+    load: Load,
+    left: &AtomicU64,
+) {
     let limit = load.concurrency;
     // With batches of one, the stream now and then stalls until its pull expires.
     let messages = consumer.stream().max_messages_per_batch(limit.max(2)).messages().await.unwrap();
-    let mut messages = messages.take(count as usize).map(Result::unwrap);
+    let mut messages = messages.take(left.load(Relaxed) as usize).map(|message| {
+        left.fetch_sub(1, Relaxed);
+        message.unwrap()
+    });
     if style != Style::Tasks {
         return messages
             .for_each_concurrent(limit, |each| handle(&client, each, style, load))
