@@ -172,7 +172,10 @@ impl Puller {
             let vigil = Vigil::new(Instant::now(), self.desk.link.wire.connection());
             lane.pull = Some(Pull { reply: reply.clone(), owed, vigil });
             let client = &self.desk.link.client;
-            let bytes = MAX_PULL_BYTES.max(client.max_payload() + SUBJECT_BYTES);
+            let largest = client.max_payload() + SUBJECT_BYTES;
+            // Zero is no limit. A pull that has one ends with a report, which a small pull can spare.
+            let is_small = owed.saturating_mul(largest) <= MAX_PULL_BYTES;
+            let bytes = if is_small { 0 } else { MAX_PULL_BYTES.max(largest) };
             let life = PULL_LIFE.as_nanos();
             let body = format!(r#"{{"batch":{owed},"max_bytes":{bytes},"expires":{life}}}"#);
             let pull = client.publish_with_reply(self.subject.clone(), reply, body.into());
