@@ -6,8 +6,8 @@
 //!
 //! - A receive that finds nothing here is always fetched for. Otherwise a user who holds more, as a
 //!   batching pipeline does, would hang.
-//! - Quick work earns slack, up to the concurrency again. There the round trip is what costs, and
-//!   nothing waits here for long. One slow message takes the slack away.
+//! - Quick work earns slack, up to the concurrency again or one [`BATCH`]. There the round trip is what
+//!   costs, and nothing waits here for long. One slow message takes the slack away.
 //! - A receiver that nobody has used for a claim's length fetches nothing, and gives up what it has.
 
 use crate::primitives::Mutex;
@@ -20,6 +20,10 @@ use tokio::time::Instant;
 /// Work is quick if its message is finished with this soon after arriving. Longer would hide more
 /// round trips, and keep messages from idle machines for longer.
 const QUICK: Duration = Duration::from_millis(50);
+
+/// Quick work fetches ahead by at least this many at once. Fewer cost the server more pulls, and more
+/// would keep messages from idle machines. Set by the NATS race, at one job at a time.
+const BATCH: usize = 3;
 
 /// Names one claim in its ledger.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -95,7 +99,8 @@ impl Ledger {
         let needed = usize::try_from(books.hunger).unwrap_or(0).saturating_sub(on_order);
         let limit = self.concurrency.saturating_add(books.slack);
         let room = limit.saturating_sub(books.claims.len() + on_order);
-        Some(room.max(needed))
+        let is_worth_a_pull = needed > 0 || room >= books.slack.min(BATCH);
+        Some(if is_worth_a_pull { room.max(needed) } else { 0 })
     }
 
     /// Stops fetching if for `span` nobody has waited for a message or held one. Returns whether
@@ -182,7 +187,7 @@ impl Ledger {
         let mut books = self.books.lock();
         let Some(entry) = books.claims.remove(&key) else { return };
         let quick = now - entry.arrived < QUICK;
-        books.slack = if quick { (books.slack + 1).min(self.concurrency) } else { 0 };
+        books.slack = if quick { (books.slack + 1).min(self.concurrency.max(BATCH)) } else { 0 };
         books.last_used = now;
         drop(books);
         self.changed.notify_one();
@@ -249,6 +254,25 @@ impl Drop for Receiving<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn quick_work_is_fetched_for_in_batches_unless_a_receive_is_waiting() {
+        let ledger = Ledger::new(1);
+        let arrive = || ledger.arrive("reply".into(), Instant::now());
+        for _ in 0..10 {
+            ledger.start_receive().unwrap().fed();
+            ledger.release(arrive());
+        }
+        assert_eq!([0, 1, 2].map(|on_order| ledger.demand(on_order).unwrap()), [4, 3, 0]);
+
+        for _ in 0..2 {
+            ledger.start_receive().unwrap().fed();
+            arrive();
+        }
+        assert_eq!(ledger.demand(0), Some(0));
+        let _receiving = ledger.start_receive();
+        assert_eq!(ledger.demand(0), Some(2));
+    }
 
     #[tokio::test(start_paused = true)]
     async fn a_receive_has_a_claims_length_to_take_its_error_and_is_then_fetched_for_again() {

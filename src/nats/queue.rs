@@ -43,8 +43,8 @@ impl<T> Queue<T> {
     /// A receiving end, for work on `concurrency` messages at a time. Clone it for each worker.
     ///
     /// The receiver fetches ahead only while it holds fewer unacknowledged messages than that, or
-    /// twice as many if the work takes mere milliseconds. This leaves the rest to other machines.
-    /// It is not a limit: beyond it, each receive fetches its own message.
+    /// twice as many (and at least three more) if the work takes mere milliseconds. This leaves the
+    /// rest to other machines. It is not a limit: beyond it, each receive fetches its own message.
     ///
     /// # Panics
     ///
