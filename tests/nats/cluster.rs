@@ -3,12 +3,14 @@
 use crate::fixture::*;
 use crate::server::{Port, Server, version};
 use async_nats::Client;
+use async_nats::jetstream::{self, stream::Config};
 use futures::{StreamExt, TryStreamExt, stream};
 use handover::channel::{Delivery, Failure};
 use handover::nats::{ErrorKind, Queue, QueueBuilder};
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
+use tokio::time::timeout;
 
 struct Cluster {
     servers: [Server; 3],
@@ -18,6 +20,19 @@ struct Cluster {
 impl Cluster {
     /// A cluster that holds this queue.
     async fn with(builder: QueueBuilder<u32>) -> Self {
+        // Now and then a new cluster of server 2.10 elects a leader that places no replicated stream,
+        // whoever asks, for a minute or more.
+        for _ in 0..5 {
+            let cluster = Self::start();
+            if timeout(Duration::from_secs(15), cluster.formed()).await.is_ok() {
+                cluster.open(0, builder).await;
+                return cluster;
+            }
+        }
+        panic!("no cluster formed");
+    }
+
+    fn start() -> Self {
         let ports = [(); 3].map(|()| Port::reserve());
         let routes = ports.each_ref().map(|port| format!("nats://{}", port.address));
         let mut servers = [0, 1, 2].map(|index| {
@@ -27,10 +42,15 @@ impl Cluster {
             Server::configured(&format!("server_name: s{index}\n{cluster}"))
         });
         servers.iter_mut().for_each(Server::run);
-        let client = servers[0].connect().await;
-        // It can be refused until the three have found each other.
-        until(async || builder.clone().open(&client).await.is_ok()).await;
         Self { servers, _ports: ports }
+    }
+
+    /// Waits until async-nats alone can create a stream on all three.
+    async fn formed(&self) {
+        let mut context = jetstream::new(self.servers[0].connect().await);
+        context.set_timeout(Duration::from_secs(1));
+        let settings = Config { name: "formed".into(), num_replicas: 3, ..Config::default() };
+        until(async || context.create_stream(settings.clone()).await.is_ok()).await;
     }
 
     /// A client of the server `index`, with the default options.
@@ -44,7 +64,7 @@ impl Cluster {
 
     /// Which server leads the queue's stream.
     async fn leader(&self) -> usize {
-        let (context, mut leader) = (async_nats::jetstream::new(self.connect(0).await), None);
+        let (context, mut leader) = (jetstream::new(self.connect(0).await), None);
         until(async || {
             let stream = context.get_stream(STREAM).await.ok();
             leader = stream.and_then(|stream| stream.cached_info().cluster.clone()?.leader);
