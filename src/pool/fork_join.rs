@@ -71,6 +71,19 @@ pub(super) fn join_on<A, B: Send>(
     left: impl FnOnce() -> A,
     right: impl FnOnce(bool) -> B + Send,
 ) -> (A, B) {
+    if ContextRef::is_surely_empty() {
+        return raw::join(worker, left, right);
+    }
+    join_in_context(worker, left, right)
+}
+
+/// Apart, so that a `join` with no context has no room to keep for one, and nothing to drop.
+#[inline(never)]
+fn join_in_context<A, B: Send>(
+    worker: &Worker,
+    left: impl FnOnce() -> A,
+    right: impl FnOnce(bool) -> B + Send,
+) -> (A, B) {
     let context = ContextRef::current();
     raw::join(
         worker,

@@ -44,6 +44,12 @@ pub(super) struct ContextRef {
 }
 
 impl ContextRef {
+    /// Whether no thread can have any.
+    #[inline]
+    pub(super) fn is_surely_empty() -> bool {
+        !cfg!(feature = "test-util") && !SpanRef::is_possible()
+    }
+
     #[inline]
     pub(super) fn current() -> Self {
         Self { span: SpanRef::current(), clock: ClockHold::inherited() }

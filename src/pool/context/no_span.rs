@@ -8,6 +8,11 @@ impl SpanRef {
         None
     }
 
+    #[inline]
+    pub(super) fn is_possible() -> bool {
+        false
+    }
+
     pub(super) fn keep(&self) -> Option<Span> {
         match *self {}
     }

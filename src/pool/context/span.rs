@@ -18,7 +18,13 @@ impl SpanRef {
     /// The span that this thread is in. Without a subscriber, this is one load.
     #[inline]
     pub(super) fn current() -> Option<Self> {
-        if LevelFilter::current() == LevelFilter::OFF { None } else { Self::ask_subscriber() }
+        if Self::is_possible() { Self::ask_subscriber() } else { None }
+    }
+
+    /// Whether the process has a subscriber.
+    #[inline]
+    pub(super) fn is_possible() -> bool {
+        LevelFilter::current() != LevelFilter::OFF
     }
 
     #[cold]
