@@ -26,7 +26,7 @@ impl<T> Buffered<T> {
         let capacity = ring.capacity();
         let list =
             || WaitList::with_room(capacity).expecting_waves(GrowingRing::<T>::is_small(capacity));
-        Self { receivers: list().keeping_wakers(), ring, senders: list() }
+        Self { receivers: list().keeping_wakers().for_receivers(), ring, senders: list() }
     }
 
     /// Waits to set room aside for one message.

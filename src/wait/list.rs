@@ -84,6 +84,12 @@ impl WaitList {
         Self { keeps_waker: true, ..self }
     }
 
+    /// Has its waiters pause as [`Spin::for_receivers`] says.
+    #[inline]
+    pub(crate) fn for_receivers(self) -> Self {
+        Self { spin: self.spin.for_receivers(), ..self }
+    }
+
     /// Chooses whether to keep the storage of the very first crowd.
     #[inline]
     pub(crate) fn expecting_waves(self, expects_waves: bool) -> Self {

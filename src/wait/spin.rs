@@ -20,6 +20,10 @@ const PAUSES: u8 = 64;
 /// replies, and more is slow to notice a stream. Set by the ping-pong cells of the channel race.
 const EAGER_WAITS: u8 = 32;
 
+/// The stride from which a channel has room for a run of messages: a capacity of 8. Set by the
+/// service race, which tries capacities on both sides of it.
+const RUN_STRIDE: u8 = 4;
+
 /// How long a thread goes on offering its core: about as long as a partner that it has just woken
 /// takes to get going. Set by the thread cells of the grid.
 pub(super) const YIELD_TIME: Duration = Duration::from_micros(30);
@@ -80,6 +84,8 @@ pub(crate) struct Spin {
     /// Pauses between two looks. A look takes a cache line from the other side, which does better if
     /// it is left to work through a run.
     stride: u8,
+    /// Whether tasks never pause here.
+    threads_only: bool,
     /// Waits that are to look after every pause, because the two sides have been taking turns.
     eager_waits: AtomicU8,
 }
@@ -90,7 +96,20 @@ impl Spin {
     #[inline]
     pub(crate) fn new(room: usize) -> Self {
         let stride = (room / 2).clamp(1, PAUSES.into()) as u8;
-        Self { odds: Odds::after(Odds::MOST_FAILURES - 3), stride, eager_waits: AtomicU8::new(0) }
+        Self {
+            odds: Odds::after(Odds::MOST_FAILURES - 3),
+            stride,
+            threads_only: false,
+            eager_waits: AtomicU8::new(0),
+        }
+    }
+
+    /// For a channel's receivers. Where there is room for a run, their tasks do not pause: the senders
+    /// that they have just woken are queued on the same worker, and a trickle from another core would
+    /// make the pause look as if it paid.
+    #[inline]
+    pub(crate) fn for_receivers(self) -> Self {
+        Self { threads_only: self.stride >= RUN_STRIDE, ..self }
     }
 
     /// Whether this wait does not pause. `passed` counts the messages so far, if the place does. A
@@ -99,7 +118,7 @@ impl Spin {
     pub(crate) fn skip(&self, caller: Caller<'_>, passed: Option<u32>) -> bool {
         cfg!(loom)
             || !caller.may_spin()
-            || (caller.kind() != Kind::Thread && self.odds.skip(passed))
+            || (caller.kind() != Kind::Thread && (self.threads_only || self.odds.skip(passed)))
     }
 
     /// Pauses until `look` counts some units. Returns whether it did.

@@ -55,7 +55,7 @@ impl<T> Chan<T> {
             senders: Handles::one(),
             weak_senders: Handles::none(),
             closing: Monitor::new(()),
-            receiver: WaitList::with_room(capacity),
+            receiver: WaitList::with_room(capacity).for_receivers(),
             ring: GrowingRing::new(capacity),
             waiters: FlagLock::new(Waiters::default()),
             served: AtomicU64::new(0),

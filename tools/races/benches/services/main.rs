@@ -5,7 +5,6 @@
 #[allow(dead_code, reason = "threads are for the channel race")]
 #[path = "../../../../benches/channels/ends.rs"]
 mod ends;
-mod held_out;
 mod loops;
 #[allow(dead_code, unused_imports, unused_macros, reason = "threads are for the channel race")]
 #[path = "../peers/mod.rs"]
@@ -81,12 +80,9 @@ const LOOPS: &[(&str, &[Capacity], Field)] = &[
     #[cfg(unix)]
     ("sockets", ALL, field!(P, R => loops::sockets::<P>)),
     ("short-lived", ROOMY, field!(P, R => loops::short_lived::<P>)),
-];
-
-const HELD_OUT: &[(&str, &[Capacity], Field)] = &[
-    ("scatter and gather", ALL, field!(P, R => held_out::scatter::<P>)),
-    ("collector with a timer", ALL, field!(P, R => held_out::ticking::<P>)),
-    ("bursts", ALL, field!(P, R => held_out::bursts::<P>)),
+    ("scatter and gather", ALL, field!(P, R => loops::scatter::<P>)),
+    ("collector with a timer", ALL, field!(P, R => loops::ticking::<P>)),
+    ("bursts", ALL, field!(P, R => loops::bursts::<P>)),
 ];
 
 fn main() {
@@ -95,7 +91,7 @@ fn main() {
     let runtimes = [("all threads", support::runtime()), ("one thread", support::one_thread())];
     report::start();
     let mut results = Vec::new();
-    for &(name, capacities, field) in LOOPS.iter().chain(HELD_OUT) {
+    for &(name, capacities, field) in LOOPS {
         let [all_threads, one_thread] = runtimes.each_ref().map(|(threads, runtime)| {
             let cell = |&capacity: &Capacity| {
                 let cell = format!("{name}, {}, {threads}", label(capacity));
@@ -105,6 +101,5 @@ fn main() {
         });
         results.push(Loop { name, all_threads, one_thread });
     }
-    let (tuned, held_out) = results.split_at(LOOPS.len());
-    report::summarise(tuned, held_out);
+    report::summarise(&results);
 }

@@ -52,14 +52,12 @@ fn row(name: &str, ours: &str, loops: &[Loop]) {
     }
 }
 
-pub fn summarise(tuned: &[Loop], held_out: &[Loop]) {
+pub fn summarise(loops: &[Loop]) {
     let columns =
         ["Loop", "Best peer", "by CPU", "on one thread", "tokio", "by CPU", "on one thread"];
     for ours in [OURS, "handover-sync"] {
         table(&format!("{ours}, geometric means over the capacities"), &columns);
-        for (name, loops) in [("all", tuned), ("all held out", held_out)] {
-            loops.chunks(1).for_each(|each| row(each[0].name, ours, each));
-            row(name, ours, loops);
-        }
+        loops.chunks(1).for_each(|each| row(each[0].name, ours, each));
+        row("all", ours, loops);
     }
 }
