@@ -104,7 +104,7 @@ fn treiber_stack_is_lock_free() {
 fn elimination_stack_is_lock_free() {
     assert_lock_free(EliminationStack::new);
     for victim in [Push, Pop] {
-        assert!(survey(EliminationStack::new, 1, victim, MIXED).reached("sync/arena.rs"));
+        assert!(survey(EliminationStack::new, 1, victim, MIXED).reached("primitives/arena.rs"));
     }
 }
 
@@ -183,5 +183,5 @@ fn diffracting_counter_is_lock_free() {
     };
     let survey = trial.survey();
     survey.assert_lock_free();
-    assert!(survey.reached("sync/arena.rs"));
+    assert!(survey.reached("primitives/arena.rs"));
 }
