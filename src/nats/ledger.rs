@@ -68,8 +68,8 @@ pub(super) struct Ledger {
     books: Mutex<Books>,
     /// Tells the one puller to look again. It keeps a notice given while nobody waits.
     changed: Notify,
-    /// Whether the phase is `Closed`, for any number of waiters.
-    closed: watch::Sender<bool>,
+    /// Tells any number of waiters that the phase is now `Closed`.
+    closing: Notify,
     /// Each task that closing has to wait for holds a receiver of this.
     moves: watch::Sender<()>,
 }
@@ -84,8 +84,8 @@ impl Ledger {
             slack: 0,
             last_used: Instant::now(),
         };
-        let (closed, moves) = (watch::Sender::new(false), watch::Sender::new(()));
-        Self { concurrency, books: Mutex::new(books), changed: Notify::new(), closed, moves }
+        let (closing, moves) = (Notify::new(), watch::Sender::new(()));
+        Self { concurrency, books: Mutex::new(books), changed: Notify::new(), closing, moves }
     }
 
     /// How many messages to ask for, given those `on_order`, or `None` once the receiver is closed.
@@ -210,12 +210,16 @@ impl Ledger {
     pub(super) fn close(&self) {
         self.books.lock().phase = Phase::Closed;
         self.changed.notify_one();
-        self.closed.send_replace(true);
+        self.closing.notify_waiters();
     }
 
     /// Waits until the receiver is closed.
     pub(super) async fn closed(&self) {
-        let _ = self.closed.subscribe().wait_for(|&closed| closed).await;
+        // Made before the look, so that it hears a close that comes after it.
+        let closing = self.closing.notified();
+        if !self.is_closed() {
+            closing.await;
+        }
     }
 
     /// Makes [`settled`](Self::settled) wait for `work`.
