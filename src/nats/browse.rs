@@ -23,7 +23,7 @@ const CURSOR_LIFE: u64 = 30_000_000_000;
 /// Reads up to `limit` letters, from the number `from` on.
 pub(super) async fn browse(link: &Link, mut from: u64, limit: usize) -> Result<Vec<Stored>, Error> {
     let (stream, subjects) = (&link.names.dead_stream, link.names.all_dead_subjects());
-    let state = link.insist(|wait| link.look_up_stream(stream, wait)).await?["state"].take();
+    let state = link.stream_info(stream).await?["state"].take();
     let mut is_small = is_readable(link, number(&state["bytes"]));
     let (mut letters, mut cursor, mut patience) = (Vec::new(), None, Patience::new());
     let mut suspects_headers = false;
@@ -51,7 +51,7 @@ pub(super) async fn browse(link: &Link, mut from: u64, limit: usize) -> Result<V
                 let was_asked = error.verdict() == Verdict::Unknown;
                 patience.bear(link, error).await?;
                 if !by_api && was_asked && was_dropped {
-                    link.insist(|wait| link.look_up_stream(stream, wait)).await?;
+                    link.stream_info(stream).await?;
                     suspects_headers = true;
                 }
             }

@@ -157,7 +157,7 @@ impl Claim {
         // The deliveries of a delayed job are only the server's timer going off.
         let is_delayed = self.record.time_left().is_some();
         let attempts = if is_delayed { self.record.earlier_attempts() } else { self.attempt };
-        let letter = self.record.dead_copy(&self.copy_id("moved"), Some(attempts), &detail, limit);
+        let letter = self.record.dead_copy(&self.message.copy_id(), Some(attempts), &detail, limit);
         match self.move_to(Target::Dead(reason), letter, Duration::ZERO).await {
             Ok(()) => tracing::warn!(queue, %reason, detail, "a message became a dead letter"),
             Err(error) => {
@@ -169,7 +169,7 @@ impl Claim {
 
     /// Moves the message to the delayed jobs, or else leaves it in the queue until it is `due`.
     async fn postpone(mut self, due: Due) {
-        let copy = self.record.postponed(&self.copy_id("moved"), self.attempt, due);
+        let copy = self.record.postponed(&self.message.copy_id(), self.attempt, due);
         if let Err(error) = self.move_to(Target::Delayed, copy, Duration::ZERO).await {
             tracing::debug!(%error, "a job could not be postponed, and waits in the queue");
             self.return_after(due.time_left());
@@ -178,7 +178,8 @@ impl Claim {
 
     /// Moves a delayed job into the queue, waiting for room.
     pub(super) async fn release(mut self) {
-        let copy = self.record.released(&self.copy_id("due"), self.desk.link.client.max_payload());
+        let id = format!("due-{}", self.message);
+        let copy = self.record.released(&id, self.desk.link.client.max_payload());
         match self.move_to(Target::Queue, copy, Duration::MAX).await {
             Ok(()) => {}
             Err(error) if error.kind() == ErrorKind::TooLarge => {
@@ -209,7 +210,7 @@ impl Claim {
         self.on_drop = OnDrop::ReturnAfter(Duration::ZERO);
         if self.attempt == self.desk.terms.max_deliveries {
             let copy =
-                self.record.copy(&self.copy_id("moved"), self.desk.link.client.max_payload());
+                self.record.copy(&self.message.copy_id(), self.desk.link.client.max_payload());
             if let Err(error) = self.move_to(Target::Queue, copy, Duration::ZERO).await {
                 tracing::debug!(%error, "an untried message could not be queued afresh");
             }
@@ -220,12 +221,6 @@ impl Claim {
     async fn move_to(&mut self, target: Target, copy: Record, room: Duration) -> Result<(), Error> {
         self.desk.outbox.store(target, || copy.clone(), room).await?;
         self.confirm().await
-    }
-
-    /// An id for copies of the message that is the same on each of its deliveries, and differs for
-    /// every other message.
-    fn copy_id(&self, prefix: &str) -> String {
-        format!("{prefix}-{}", self.message)
     }
 
     /// Acknowledges, riding out an absence.

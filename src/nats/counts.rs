@@ -32,7 +32,7 @@ impl Counts {
             count => count?,
         };
         let queued = messages(link, &link.names.stream).await?;
-        let consumer = link.insist(|wait| link.look_up_consumer(wait)).await?;
+        let consumer = link.consumer_info().await?;
         let active = number(&consumer["num_ack_pending"]).min(queued);
         let dead = messages(link, &link.names.dead_stream).await?;
         Ok(Self { waiting: queued - active, active, delayed, dead })
@@ -41,5 +41,5 @@ impl Counts {
 
 /// How many messages `stream` holds.
 pub(super) async fn messages(link: &Link, stream: &str) -> Result<u64, Error> {
-    Ok(number(&link.insist(|wait| link.look_up_stream(stream, wait)).await?["state"]["messages"]))
+    Ok(number(&link.stream_info(stream).await?["state"]["messages"]))
 }

@@ -155,6 +155,16 @@ impl Link {
         self.led(self.ask("CONSUMER.INFO", &self.consumer(), &Value::Null, wait).await?)
     }
 
+    /// [Looks up a stream](Self::look_up_stream), riding out an absence.
+    pub(super) async fn stream_info(&self, stream: &str) -> Result<Value, Error> {
+        self.insist(|wait| self.look_up_stream(stream, wait)).await
+    }
+
+    /// [Looks up the consumer](Self::look_up_consumer), riding out an absence.
+    pub(super) async fn consumer_info(&self) -> Result<Value, Error> {
+        self.insist(|wait| self.look_up_consumer(wait)).await
+    }
+
     /// Without a leader any replica answers, however far behind it is.
     fn led(&self, info: Value) -> Result<Value, Error> {
         if info["cluster"].is_object() && info["cluster"]["leader"].is_null() {

@@ -34,7 +34,7 @@ async fn screen_once(
     server: &mut ServerInfo,
     reconnections: &channel::Receiver<()>,
 ) -> Result<(), Error> {
-    let consumer = link.insist(|wait| link.look_up_consumer(wait)).await?;
+    let consumer = link.consumer_info().await?;
     let before = std::mem::replace(server, link.client.server_info());
     if has_restarted(&before, server) || number(&consumer["num_ack_pending"]) == 0 {
         return Ok(());
@@ -49,8 +49,7 @@ async fn screen_once(
     {
         from = identity.sequence + 1;
         let Some(flaw) = flaw else { continue };
-        let (id, detail) =
-            (format!("moved-{identity}"), format!("a header is malformed: {flaw:?}"));
+        let (id, detail) = (identity.copy_id(), format!("a header is malformed: {flaw:?}"));
         let letter = record.dead_copy(&id, None, &detail, link.client.max_payload());
         let reason = DeadLetterReason::Undecodable;
         outbox.store(Target::Dead(reason), || letter.clone(), Duration::ZERO).await?;

@@ -37,6 +37,12 @@ pub(super) struct Identity {
 }
 
 impl Identity {
+    /// An id for copies of the message that is the same on each of its deliveries, and differs for
+    /// every other message.
+    pub(super) fn copy_id(self) -> String {
+        format!("moved-{self}")
+    }
+
     /// Makes one try at finding out whether `stream` still holds this very message, by reading it.
     pub(super) async fn is_in(self, link: &Link, stream: &str, wait: Wait) -> Result<bool, Error> {
         let found = Stored::find(link, stream, &json!({ "seq": self.sequence }), wait).await?;

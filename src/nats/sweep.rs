@@ -101,7 +101,7 @@ async fn move_first(outbox: &Outbox, home: Target, last: u64) -> Result<Step, Er
             // Another receiver is sweeping too, and is ahead.
             Ok(None) => return Ok(Step::Finished),
             Err(error) if error.verdict() == Verdict::Unknown => {
-                let info = link.insist(|wait| link.look_up_stream(&names.stream, wait)).await?;
+                let info = link.stream_info(&names.stream).await?;
                 let may_be_large = !is_readable(link, number(&info["state"]["bytes"]));
                 let is_unreadable = may_be_large && link.wire.connection() == connection;
                 return if is_unreadable { Ok(Step::Unreadable) } else { Err(error) };
