@@ -178,7 +178,7 @@ async fn an_id_that_met_a_full_queue_is_stored_once_when_there_is_room() {
     sender.send(0).await.unwrap();
     next(&receiver).await.fail(Failure::new("no").do_not_retry());
     has([0, 0, 0, 1]).await;
-    let [letter] = queue.dead_letters(9).await.unwrap().try_into().unwrap();
+    let letter = only_letter(&queue).await;
 
     soon(sender.send(1)).await.unwrap();
     for _ in 0..2 {

@@ -92,9 +92,7 @@ async fn a_delayed_send_with_an_id_is_stored_once() {
 async fn a_delayed_job_that_can_never_join_the_queue_becomes_a_dead_letter() {
     let fixture = Fixture::new().await;
     let queue = fixture.open(jobs()).await;
-    let mut settings = fixture.api("STREAM.INFO", STREAM, Value::Null).await["config"].take();
-    settings["max_msg_size"] = 500.into();
-    fixture.api("STREAM.UPDATE", STREAM, settings).await;
+    fixture.update_stream(&[("max_msg_size", 500)]).await;
     queue.sender().send_after("x".repeat(600), Duration::ZERO).await.unwrap();
     fixture.publish("handover.delayed.jobs", &[("Handover-Due", "soon")], b"7").await;
     let _receiver = queue.receiver(1);

@@ -2,16 +2,11 @@
 
 use crate::fixture::*;
 use handover::channel::{Delivery, Failure};
-use handover::nats::{DeadLetter, DeadLetterReason, Queue};
+use handover::nats::DeadLetterReason;
 use std::time::{Duration, Instant};
 
 fn stamp(job: &Delivery<u32>) -> (&str, u64) {
     (Delivery::id(job).unwrap(), Delivery::attempt(job))
-}
-
-async fn only_letter(queue: &Queue<u32>) -> DeadLetter {
-    let [letter] = queue.dead_letters(9).await.unwrap().try_into().unwrap();
-    letter
 }
 
 #[tokio::test]

@@ -73,6 +73,13 @@ impl Fixture {
         answer
     }
 
+    /// Changes these settings of the queue's stream, as an operator would.
+    pub async fn update_stream(&self, changes: &[(&str, u64)]) {
+        let mut settings = self.api("STREAM.INFO", STREAM, Value::Null).await["config"].take();
+        changes.iter().for_each(|&(name, value)| settings[name] = value.into());
+        self.api("STREAM.UPDATE", STREAM, settings).await;
+    }
+
     /// A number from the consumer's state, such as `num_ack_pending`.
     pub async fn consumer_count(&self, name: &str) -> u64 {
         self.api("CONSUMER.INFO", CONSUMER, Value::Null).await[name].as_u64().unwrap()
@@ -195,6 +202,12 @@ pub async fn buried<T: DeserializeOwned>(queue: &Queue<T>) -> Vec<DeadLetter> {
     }
     receiver.close().await;
     queue.dead_letters(usize::MAX).await.unwrap()
+}
+
+/// The one dead letter that the queue must have.
+pub async fn only_letter<T>(queue: &Queue<T>) -> DeadLetter {
+    let [letter] = queue.dead_letters(9).await.unwrap().try_into().unwrap();
+    letter
 }
 
 pub fn failure<T>(outcome: Result<Delivery<T>, ConsumeError>) -> ErrorKind {

@@ -131,7 +131,7 @@ async fn a_queue_left_by_version_1_is_read() {
     fixture.publish(V1_DEAD_SUBJECT, V1_DEAD_HEADERS, V1_PAYLOAD.as_bytes()).await;
 
     let queue = fixture.open(handover::nats::Queue::<Resize>::builder("jobs")).await;
-    let [letter] = &queue.dead_letters(9).await.unwrap()[..] else { panic!("not one letter") };
+    let letter = only_letter(&queue).await;
     assert_eq!((letter.reason(), letter.deliveries()), (DeadLetterReason::Exhausted, Some(1)));
     assert_eq!(letter.detail(), Some("no worker acknowledged it; deliveries: 1"));
     assert_eq!((letter.payload(), counts(&queue).await), (V1_PAYLOAD.as_bytes(), [1, 0, 0, 1]));

@@ -255,9 +255,7 @@ async fn a_byte_limit_drops_no_job_or_else_asks_for_a_newer_server() {
         assert!(error.to_string().contains("needs NATS server 2.10.7"), "{error}");
 
         fixture.open(jobs::<u32>()).await;
-        let mut settings = fixture.api("STREAM.INFO", STREAM, Value::Null).await["config"].take();
-        settings["max_bytes"] = json!(1000);
-        fixture.api("STREAM.UPDATE", STREAM, settings).await;
+        fixture.update_stream(&[("max_bytes", 1000)]).await;
         let said = logged(fixture.open(jobs::<u32>())).await;
         return assert!(said.contains("max_bytes can lose confirmed jobs"), "{said}");
     }

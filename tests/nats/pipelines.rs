@@ -97,7 +97,7 @@ async fn a_stages_failure_is_kept_in_the_dead_letter() {
             assert_eq!(soon(checked.collect()).await.unwrap_err().stage(), "check");
         }
         until(async || queue.is_empty().await.unwrap()).await;
-        let [letter] = queue.dead_letters(9).await.unwrap().try_into().unwrap();
+        let letter = only_letter(&queue).await;
         assert_eq!((letter.reason(), letter.deliveries()), (reason, Some(runs)));
         let detail = letter.detail().unwrap();
         assert!(detail.contains("`check`") && detail.contains(cause), "{detail}");

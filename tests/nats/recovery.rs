@@ -212,7 +212,7 @@ async fn a_late_discard_spares_a_new_dead_letter_with_the_same_number() {
 
     fixture.publish("handover.dead.jobs.other", &[], b"new").await;
     old.discard().await.unwrap();
-    let [letter] = &queue.dead_letters(2).await.unwrap()[..] else { panic!("not one letter") };
+    let letter = only_letter(&queue).await;
     assert_eq!(letter.payload(), b"new");
 }
 

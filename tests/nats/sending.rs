@@ -5,7 +5,6 @@ use crate::server::lacks;
 use futures::future::try_join_all;
 use handover::channel::{ProduceError, Producer};
 use handover::nats::{Error, ErrorKind};
-use serde_json::{Value, json};
 use std::collections::HashMap;
 use std::pin::pin;
 use std::sync::atomic::Ordering::Relaxed;
@@ -74,9 +73,7 @@ async fn a_crowd_waiting_for_room_asks_as_one_and_all_get_through() {
 async fn a_stream_limited_in_bytes_is_full_too() {
     let fixture = Fixture::new().await;
     let queue = fixture.open(jobs::<String>()).await;
-    let mut settings = fixture.api("STREAM.INFO", STREAM, Value::Null).await["config"].take();
-    (settings["max_bytes"], settings["max_msg_size"]) = (json!(1000), json!(900));
-    fixture.api("STREAM.UPDATE", STREAM, settings).await;
+    fixture.update_stream(&[("max_bytes", 1000), ("max_msg_size", 900)]).await;
     let sender = queue.sender();
     sender.send("x".repeat(600)).await.unwrap();
     assert_eq!(sender.try_send("y".repeat(600)).await.unwrap_err().kind(), ErrorKind::Full);
