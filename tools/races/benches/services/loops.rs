@@ -8,23 +8,23 @@ use std::time::Duration;
 use tokio::spawn;
 
 /// Steps of work at each end of a message: about what it takes to parse a short line.
-pub const WORK: u32 = 100;
+const WORK: u32 = 100;
 /// The same, at a slow end.
 const SLOW: u32 = 1500;
 
 /// One of `parts` equal shares of the numbers below `count`.
-pub fn share(part: u64, parts: u64, count: u64) -> Range<u64> {
+fn share(part: u64, parts: u64, count: u64) -> Range<u64> {
     part * (count / parts)..(part + 1) * (count / parts)
 }
 
-pub async fn produce<P: ForTasks<u64>>(mut sender: P::Sender, numbers: Range<u64>, steps: u32) {
+async fn produce<P: ForTasks<u64>>(mut sender: P::Sender, numbers: Range<u64>, steps: u32) {
     for number in numbers {
         work(steps);
         assert!(P::send(&mut sender, number).await);
     }
 }
 
-pub async fn consume<T: Message, P: ForTasks<T>>(mut receiver: P::Receiver, steps: u32) -> u64 {
+async fn consume<T: Message, P: ForTasks<T>>(mut receiver: P::Receiver, steps: u32) -> u64 {
     let mut sum = 0;
     while let Some(message) = P::recv(&mut receiver).await {
         work(steps);
@@ -33,7 +33,7 @@ pub async fn consume<T: Message, P: ForTasks<T>>(mut receiver: P::Receiver, step
     sum
 }
 
-pub async fn forward<P: ForTasks<u64>>(mut input: P::Receiver, mut output: P::Sender) {
+async fn forward<P: ForTasks<u64>>(mut input: P::Receiver, mut output: P::Sender) {
     while let Some(number) = P::recv(&mut input).await {
         work(WORK);
         assert!(P::send(&mut output, number).await);
